@@ -1,0 +1,11 @@
+const js = require('@eslint/js');
+const globals = require('globals');
+const typescript = require('typescript-eslint');
+
+module.exports = typescript.config(
+  { ignores: ['dist', 'build'] },
+  js.configs.recommended,
+  { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs', globals: globals.node } },
+  { files: ['test/**/*.js'], languageOptions: { globals: globals.jest } },
+  { files: ['src/**/*.ts'], extends: [typescript.configs.recommended] },
+);

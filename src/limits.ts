@@ -1,0 +1,13 @@
+/** Sizes past which input is refused. They keep every offset within a 32-bit signed integer. */
+export const LIMITS = {
+  /** One object, on its own or in an archive, before and after the rewrite. */
+  objectBytes: 2 ** 31 - 1,
+  sections: 2 ** 24,
+  symbols: 2 ** 26,
+  /** All compressed sections of one object together. */
+  decompressedBytes: 2 ** 31 - 1,
+  /** N in `--pad N,M`; the compilers stop at the same value. */
+  padNops: 65535,
+  /** Of a code section that is laid out again. */
+  codeAlignment: 2 ** 21,
+} as const;

@@ -1,0 +1,16 @@
+/** Why a function can be left without a feature. The codes are part of `--json`. */
+export const SKIP_REASONS = {
+  undecodable: 'it holds bytes that run as code but are no known instruction',
+  'fixed-distance': 'code or data around it depends on a distance that the edit would change',
+  'branch-range': 'the edit would push a branch that cannot be widened out of range',
+  'rigid-body': 'it computes addresses inside itself or holds data, so its inside cannot move',
+  'ambiguous-address': 'its first address may be a label or the end of data as well as its entry',
+  'prefix-data': 'data sits right before its symbol, where callers may read it',
+  'signal-trampoline': 'unwinders recognise it by its first bytes',
+  'split-stack': 'linkers recognise its split-stack prologue by its first bytes',
+  'init-fragment': 'it is one piece of the function that the linker builds in .init or .fini',
+  'untyped-symbol': 'its symbol has no type, and nothing else shows that it is a function',
+  'different-pad': 'it already has a pad of another size',
+} as const;
+
+export type SkipReason = keyof typeof SKIP_REASONS;
