@@ -1,0 +1,51 @@
+/**
+ * An object can have tens of thousands of tiny sections, and a fresh ArrayBuffer for each costs
+ * more than the work done on it. Small arrays are therefore carved from shared slabs.
+ */
+const SLAB_BYTES = 128 * 1024;
+
+let slab = new ArrayBuffer(0);
+let slabUsed = 0;
+
+function reserve(size: number): number {
+  if (slabUsed + size > slab.byteLength) {
+    slab = new ArrayBuffer(SLAB_BYTES);
+    slabUsed = 0;
+  }
+  const start = slabUsed;
+  slabUsed += (size + 7) & ~7;
+  return start;
+}
+
+/** Zeroed and 8-aligned. The buffer behind it may be shared, so it cannot be transferred. */
+export function allocateBytes(size: number): Uint8Array {
+  if (size > SLAB_BYTES / 4) return new Uint8Array(size);
+  const start = reserve(size);
+  return new Uint8Array(slab, start, size);
+}
+
+export function allocateWords(count: number): Int32Array {
+  if (count > SLAB_BYTES / 16) return new Int32Array(count);
+  const start = reserve(count * 4);
+  return new Int32Array(slab, start, count);
+}
+
+export function copyBytes(source: Uint8Array): Uint8Array {
+  const copy = allocateBytes(source.length);
+  copy.set(source);
+  return copy;
+}
+
+/** An aligned copy of `source` as 32-bit words. */
+export function copyAsWords(source: Uint8Array): Int32Array {
+  const copy = copyBytes(source);
+  return new Int32Array(copy.buffer, copy.byteOffset, copy.length >>> 2);
+}
+
+/** `words` if it holds `count` words, otherwise a copy with room to spare. */
+export function withCapacity(words: Int32Array, count: number): Int32Array {
+  if (count <= words.length) return words;
+  const larger = allocateWords(Math.max(count, words.length + (words.length >>> 1)));
+  larger.set(words);
+  return larger;
+}

@@ -1,0 +1,90 @@
+/**
+ * Where each old offset of one section went.
+ *
+ * Where bytes were inserted, one old offset has several new ones, and the asker picks a Side.
+ * At a function's first byte the new layout is
+ *
+ *     End  fill, prefix  Entry  landing pad, pad, entry sled  Body  other new code  Instruction
+ *
+ * Invariant: answers never fall as the old offset or the Side rises.
+ */
+
+export const enum Side {
+  /** The end of what precedes: sizes, range ends, return addresses, unwind rule changes. */
+  End = 0,
+  /** The start of what follows: symbols, calls, taken addresses, range starts, line rows. */
+  Entry = 1,
+  /** A branch from inside the function: a loop or a switch case. */
+  Body = 2,
+  /** The very byte that was there: relocation sites, probes, existing pads and sleds. */
+  Instruction = 3,
+}
+
+/** One point: old offset, bytes removed there, the four sides, the new offset of what follows. */
+const enum Field {
+  Old = 0,
+  Removed = 1,
+  Sides = 2,
+  Next = 6,
+  Count = 7,
+}
+
+export class AddressMap {
+  private readonly points: number[] = [];
+  /** The last point found. Askers mostly move forward in small steps. */
+  private recent = 0;
+
+  /**
+   * Records that at `old`, `removed` bytes gave way to those from `instruction` up to `next`.
+   * Points are added in rising order and do not overlap.
+   */
+  addPoint(
+    old: number,
+    removed: number,
+    end: number,
+    entry: number,
+    body: number,
+    instruction: number,
+    next: number,
+  ): void {
+    this.points.push(old, removed, end, entry, body, instruction, next);
+  }
+
+  map(old: number, side: Side): number {
+    const { points } = this;
+    const point = this.pointAtOrBefore(old);
+    if (point < 0) return old;
+    const distance = old - points[point + Field.Old]!;
+    if (distance === 0) return points[point + Field.Sides + side]!;
+    const next = points[point + Field.Next]!;
+    const past = distance - points[point + Field.Removed]!;
+    if (past >= 0) return next + past;
+    return Math.min(points[point + Field.Sides + Side.Instruction]! + distance, next);
+  }
+
+  /** The new end of the range from `start` to `end`, which starts at its Entry. Empty stays empty. */
+  mapEnd(start: number, end: number): number {
+    const newStart = this.map(start, Side.Entry);
+    return end === start ? newStart : Math.max(newStart, this.map(end, Side.End));
+  }
+
+  /** The new length of the range of `length` bytes at `start`. */
+  mapLength(start: number, length: number): number {
+    return this.mapEnd(start, start + length) - this.map(start, Side.Entry);
+  }
+
+  private pointAtOrBefore(old: number): number {
+    const { points, recent } = this;
+    if (recent < points.length && points[recent]! <= old) {
+      const following = recent + Field.Count;
+      if (following === points.length || points[following]! > old) return recent;
+    }
+    let low = 0;
+    for (let high = points.length / Field.Count; low < high;) {
+      const middle = (low + high) >>> 1;
+      if (points[middle * Field.Count]! <= old) low = middle + 1;
+      else high = middle;
+    }
+    return low === 0 ? -1 : (this.recent = (low - 1) * Field.Count);
+  }
+}

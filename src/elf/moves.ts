@@ -1,0 +1,66 @@
+import { type AddressMap, Side } from './address-map';
+import { STT } from './constants';
+import type { ElfObject } from './object';
+import type { RelocationTable } from './relocations';
+
+/**
+ * The address maps of all sections that moved. Creating it moves the symbols and the relocation
+ * sites in those sections. What relocations point at is left to each table's own fix-up, which
+ * knows the Side to ask for: it reads `oldTarget`, maps it, and calls `retarget`, once an entry.
+ */
+export class Moves {
+  private readonly oldValues: Float64Array;
+
+  /** `maps` is by section id. `sideOf` places the symbols that do not go to their Entry. */
+  constructor(
+    private readonly object: ElfObject,
+    private readonly maps: readonly (AddressMap | undefined)[],
+    sideOf?: (symbol: number) => Side,
+  ) {
+    const { symbols, sections } = object;
+    this.oldValues = new Float64Array(symbols.count);
+    for (let id = 1; id < symbols.count; id++) {
+      const value = (this.oldValues[id] = symbols.value(id));
+      const map = this.mapOfSymbol(id);
+      if (!map || symbols.type(id) === STT.SECTION) continue;
+      symbols.setValue(id, map.map(value, sideOf ? sideOf(id) : Side.Entry));
+      if (symbols.size(id) > 0) symbols.setSize(id, map.mapLength(value, symbols.size(id)));
+    }
+    maps.forEach((map, id) => {
+      const table = map && sections[id]!.relocations;
+      if (!table) return;
+      for (let i = 0; i < table.count; i++) {
+        table.setOffset(i, map.map(table.offset(i), Side.Instruction));
+      }
+    });
+  }
+
+  mapOfSection(id: number): AddressMap | undefined {
+    return id > 0 && id < this.maps.length ? this.maps[id] : undefined;
+  }
+
+  mapOfSymbol(id: number): AddressMap | undefined {
+    return this.mapOfSection(this.object.symbols.section(id));
+  }
+
+  /** The map of the section that a relocation points into, if that section moved. */
+  mapOfTarget(table: RelocationTable, index: number): AddressMap | undefined {
+    return this.mapOfSymbol(table.symbol(index));
+  }
+
+  /** Symbol plus addend, as an offset in the old section. */
+  oldTarget(table: RelocationTable, index: number): number {
+    return (this.oldValues[table.symbol(index)] ?? 0) + table.addend(index);
+  }
+
+  /** Sets the addend so that symbol plus addend is `target` in the new section. */
+  retarget(table: RelocationTable, index: number, target: number): void {
+    table.setAddend(index, target - this.object.symbols.value(table.symbol(index)));
+  }
+
+  /** The whole fix-up of a relocation that points exactly at its target. */
+  follow(table: RelocationTable, index: number, side: Side): void {
+    const map = this.mapOfTarget(table, index);
+    if (map) this.retarget(table, index, map.map(this.oldTarget(table, index), side));
+  }
+}

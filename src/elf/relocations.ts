@@ -1,0 +1,130 @@
+import { highWord, TWO_TO_32 } from '../bytes/integers';
+import { allocateWords, copyAsWords, withCapacity } from '../bytes/pool';
+import { SHT, Size } from './constants';
+import type { Section } from './section';
+
+/** Words in one entry. An SHT_REL entry is held in the same shape, with a zero addend. */
+const STRIDE = Size.Rela / 4;
+
+/** The entries of one relocation section, in a private copy that keeps the file's layout. */
+export class RelocationTable {
+  count: number;
+  private words: Int32Array;
+  private sortedIndices: Int32Array | undefined;
+
+  /** `section` is the SHT_RELA or SHT_REL section itself. */
+  constructor(readonly section: Section) {
+    const { data } = section;
+    this.words = copyAsWords(data);
+    this.count = Math.floor(data.length / this.entrySize);
+    if (section.type === SHT.REL) this.words = withZeroAddends(this.words, this.count);
+  }
+
+  get entrySize(): number {
+    return this.section.type === SHT.REL ? Size.Rel : Size.Rela;
+  }
+
+  offset(index: number): number {
+    const high = this.words[index * STRIDE + 1]!;
+    const low = this.words[index * STRIDE]! >>> 0;
+    return high === 0 ? low : low + (high >>> 0) * TWO_TO_32;
+  }
+
+  type(index: number): number {
+    return this.words[index * STRIDE + 2]!;
+  }
+
+  /** A symbol's id. */
+  symbol(index: number): number {
+    return this.words[index * STRIDE + 3]!;
+  }
+
+  addend(index: number): number {
+    const low = this.words[index * STRIDE + 4]!;
+    const high = this.words[index * STRIDE + 5]!;
+    return high === low >> 31 ? low : high * TWO_TO_32 + (low >>> 0);
+  }
+
+  /** Moves an entry. `indexAt` keeps working as long as the entries keep their order. */
+  setOffset(index: number, offset: number): void {
+    this.words[index * STRIDE] = offset;
+  }
+
+  setType(index: number, type: number): void {
+    this.words[index * STRIDE + 2] = type;
+  }
+
+  setSymbol(index: number, symbol: number): void {
+    this.words[index * STRIDE + 3] = symbol;
+  }
+
+  setAddend(index: number, addend: number): void {
+    this.words[index * STRIDE + 4] = addend;
+    this.words[index * STRIDE + 5] = highWord(addend);
+  }
+
+  add(offset: number, type: number, symbol: number, addend: number): void {
+    const index = this.count++;
+    this.words = withCapacity(this.words, this.count * STRIDE);
+    this.setOffset(index, offset);
+    this.setType(index, type);
+    this.setSymbol(index, symbol);
+    this.setAddend(index, addend);
+    this.sortedIndices = undefined;
+  }
+
+  /** Entry indices by rising offset; the file's order need not be that. */
+  inOffsetOrder(): Int32Array {
+    if (this.sortedIndices) return this.sortedIndices;
+    const indices = allocateWords(this.count);
+    let sorted = true;
+    for (let i = 0; i < this.count; i++) {
+      indices[i] = i;
+      if (i > 0 && this.offset(i) < this.offset(i - 1)) sorted = false;
+    }
+    if (!sorted) indices.sort((a, b) => this.offset(a) - this.offset(b) || a - b);
+    return (this.sortedIndices = indices);
+  }
+
+  /** The first entry that applies at `offset`, or -1. */
+  indexAt(offset: number): number {
+    const indices = this.inOffsetOrder();
+    let low = 0;
+    for (let high = indices.length; low < high;) {
+      const middle = (low + high) >>> 1;
+      if (this.offset(indices[middle]!) < offset) low = middle + 1;
+      else high = middle;
+    }
+    return low < indices.length && this.offset(indices[low]!) === offset ? indices[low]! : -1;
+  }
+
+  /** Puts the entries themselves in offset order, which linkers expect in some sections. */
+  sort(): void {
+    const sorted = allocateWords(this.count * STRIDE);
+    this.inOffsetOrder().forEach((from, to) => {
+      for (let i = 0; i < STRIDE; i++) sorted[to * STRIDE + i] = this.words[from * STRIDE + i]!;
+    });
+    this.words = sorted;
+    this.sortedIndices = undefined;
+  }
+
+  /** Writes the entries at word `at` of the file, with symbol ids turned into indices. */
+  encode(file: Int32Array, at: number, symbolIndices: Int32Array): void {
+    const { words } = this;
+    const stride = this.entrySize / 4;
+    for (let from = 0, to = at; from < this.count * STRIDE; from += STRIDE, to += stride) {
+      file[to] = words[from]!;
+      file[to + 2] = words[from + 2]!;
+      file[to + 3] = symbolIndices[words[from + 3]!]!;
+      if (stride !== STRIDE) continue;
+      file[to + 4] = words[from + 4]!;
+      file[to + 5] = words[from + 5]!;
+    }
+  }
+}
+
+function withZeroAddends(words: Int32Array, count: number): Int32Array {
+  const wide = allocateWords(count * STRIDE);
+  for (let i = 0; i < count * 4; i++) wide[(i >> 2) * STRIDE + (i & 3)] = words[i]!;
+  return wide;
+}

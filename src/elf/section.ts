@@ -1,0 +1,75 @@
+import { copyBytes } from '../bytes/pool';
+import { SHF, SHT } from './constants';
+import type { RelocationTable } from './relocations';
+import type { StringTable } from './strings';
+
+const EMPTY = new Uint8Array(0);
+
+/** A section's id is its index in the input, and new sections take the next ids. */
+export class Section {
+  type = 0;
+  flags = 0;
+  address = 0;
+  /** A section id. */
+  link = 0;
+  /** As in the file, but with ids in place of section and symbol indices. */
+  info = 0;
+  alignment = 0;
+  entrySize = 0;
+  size = 0;
+  /** The relocations that apply to this section. */
+  relocations: RelocationTable | undefined = undefined;
+  /** The SHT_GROUP section that lists this one. */
+  group: Section | undefined = undefined;
+  /** The id of its STT_SECTION symbol, or 0 if it has none. */
+  symbol = 0;
+  removed = false;
+  /** Where the input holds its bytes. */
+  fileOffset = 0;
+
+  private view: Uint8Array | undefined = undefined;
+  private ownsData = false;
+  private decodedName: string | undefined = undefined;
+
+  constructor(
+    readonly id: number,
+    public nameOffset: number,
+    private readonly names: StringTable,
+    private readonly file: Uint8Array,
+  ) {}
+
+  get name(): string {
+    return (this.decodedName ??= this.names.get(this.nameOffset));
+  }
+
+  set name(name: string) {
+    this.nameOffset = this.names.add(name);
+    this.decodedName = name;
+  }
+
+  /** A view of the input until replaced, so never write to it: see `editableData`. */
+  get data(): Uint8Array {
+    if (this.view) return this.view;
+    if (this.size === 0 || this.type === SHT.NOBITS) return EMPTY;
+    return (this.view = this.file.subarray(this.fileOffset, this.fileOffset + this.size));
+  }
+
+  set data(data: Uint8Array) {
+    this.view = data;
+    this.size = data.length;
+    this.ownsData = true;
+  }
+
+  get isCode(): boolean {
+    return (this.flags & SHF.EXECINSTR) !== 0 && this.type !== SHT.NOBITS;
+  }
+
+  get isLoaded(): boolean {
+    return (this.flags & SHF.ALLOC) !== 0;
+  }
+
+  editableData(): Uint8Array {
+    if (!this.ownsData) this.data = copyBytes(this.data);
+    return this.data;
+  }
+}

@@ -1,0 +1,66 @@
+import { ByteWriter } from '../bytes/writer';
+
+/** A string table that only grows, so existing offsets stay valid. Text is decoded on demand. */
+export class StringTable {
+  private readonly original: Buffer;
+  private added: ByteWriter | undefined;
+  private offsetsOfAdded: Map<string, number> | undefined;
+
+  constructor(bytes: Uint8Array) {
+    this.original = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+
+  get(offset: number): string {
+    const { original, added } = this;
+    if (offset < original.length) return decode(original, offset);
+    return added ? decode(Buffer.from(added.finish()), offset - original.length) : '';
+  }
+
+  /** The first byte of a string of the input: a cheap test before decoding it. */
+  firstByte(offset: number): number {
+    return this.original[offset] ?? 0;
+  }
+
+  /** Whether any string of the input holds `text`. */
+  mentions(text: string): boolean {
+    return this.original.includes(text);
+  }
+
+  add(text: string): number {
+    this.offsetsOfAdded ??= new Map();
+    let offset = this.offsetsOfAdded.get(text);
+    if (offset === undefined) {
+      offset = this.addBytes(Buffer.from(text));
+      this.offsetsOfAdded.set(text, offset);
+    }
+    return offset;
+  }
+
+  /** Extends a string of the input byte for byte, since names need not be valid UTF-8. */
+  addWithSuffix(offset: number, suffix: string): number {
+    const stem = this.original.subarray(offset, endOfString(this.original, offset));
+    return this.addBytes(Buffer.concat([stem, Buffer.from(suffix)]));
+  }
+
+  encode(): Uint8Array {
+    return this.added ? Buffer.concat([this.original, this.added.finish()]) : this.original;
+  }
+
+  private addBytes(bytes: Uint8Array): number {
+    this.added ??= new ByteWriter();
+    const offset = this.original.length + this.added.length;
+    this.added.copy(bytes);
+    this.added.u8(0);
+    return offset;
+  }
+}
+
+function endOfString(bytes: Uint8Array, offset: number): number {
+  let end = offset;
+  while (end < bytes.length && bytes[end] !== 0) end++;
+  return end;
+}
+
+function decode(bytes: Buffer, offset: number): string {
+  return bytes.toString('utf8', offset, endOfString(bytes, offset));
+}

@@ -1,0 +1,143 @@
+import { highWord, readI32, TWO_TO_32 } from '../bytes/integers';
+import { allocateWords, copyAsWords, withCapacity } from '../bytes/pool';
+import { SHN, Size, STB, STT } from './constants';
+import type { StringTable } from './strings';
+
+const STRIDE = Size.Symbol / 4;
+const REMOVED = -0x10000;
+
+export interface NewSymbol {
+  nameOffset: number;
+  type: number;
+  binding: number;
+  visibility: number;
+  section: number;
+  value: number;
+  size: number;
+}
+
+/**
+ * A symbol's id is its index in the input, and new symbols take the next ids. The writer alone
+ * turns ids into indices, so adding a local symbol renumbers nothing here.
+ */
+export class SymbolTable {
+  count: number;
+  private words: Int32Array;
+  /** Section ids; a reserved index such as SHN_ABS is held negated. */
+  private sections: Int32Array;
+
+  constructor(
+    data: Uint8Array,
+    readonly names: StringTable,
+    extendedIndices?: Uint8Array,
+  ) {
+    this.count = Math.floor(data.length / Size.Symbol);
+    this.words = copyAsWords(data);
+    this.sections = allocateWords(this.count);
+    for (let id = 0; id < this.count; id++) {
+      const index = this.words[id * STRIDE + 1]! >>> 16;
+      if (index < SHN.LORESERVE) this.sections[id] = index;
+      else if (index !== SHN.XINDEX) this.sections[id] = -index;
+      else {
+        // A missing or absurd extended index becomes one that the reader rejects.
+        const present = extendedIndices !== undefined && id * 4 + 4 <= extendedIndices.length;
+        const extended = present ? readI32(extendedIndices, id * 4) : -1;
+        this.sections[id] = extended < 0 ? 0x7fffffff : extended;
+      }
+    }
+  }
+
+  nameOffset(id: number): number {
+    return this.words[id * STRIDE]! >>> 0;
+  }
+
+  name(id: number): string {
+    return this.names.get(this.nameOffset(id));
+  }
+
+  type(id: number): number {
+    return this.words[id * STRIDE + 1]! & 0xf;
+  }
+
+  binding(id: number): number {
+    return (this.words[id * STRIDE + 1]! >> 4) & 0xf;
+  }
+
+  /** The whole `st_other` byte; its low two bits are the visibility. */
+  other(id: number): number {
+    return (this.words[id * STRIDE + 1]! >> 8) & 0xff;
+  }
+
+  visibility(id: number): number {
+    return this.other(id) & 3;
+  }
+
+  /** The id of its section; 0 if undefined; negative if absolute or common. */
+  section(id: number): number {
+    return this.sections[id]!;
+  }
+
+  value(id: number): number {
+    return this.read64(id * STRIDE + 2);
+  }
+
+  size(id: number): number {
+    return this.read64(id * STRIDE + 4);
+  }
+
+  isFunction(id: number): boolean {
+    const type = this.type(id);
+    return type === STT.FUNC || type === STT.GNU_IFUNC;
+  }
+
+  isLocal(id: number): boolean {
+    return this.binding(id) === STB.LOCAL;
+  }
+
+  setValue(id: number, value: number): void {
+    this.write64(id * STRIDE + 2, value);
+  }
+
+  setSize(id: number, size: number): void {
+    this.write64(id * STRIDE + 4, size);
+  }
+
+  /** For a symbol that no relocation or group names. */
+  remove(id: number): void {
+    this.sections[id] = REMOVED;
+  }
+
+  isRemoved(id: number): boolean {
+    return this.sections[id] === REMOVED;
+  }
+
+  add(symbol: NewSymbol): number {
+    const id = this.count++;
+    this.words = withCapacity(this.words, this.count * STRIDE);
+    this.sections = withCapacity(this.sections, this.count);
+    this.words[id * STRIDE] = symbol.nameOffset;
+    this.words[id * STRIDE + 1] = symbol.type | (symbol.binding << 4) | (symbol.visibility << 8);
+    this.sections[id] = symbol.section;
+    this.setValue(id, symbol.value);
+    this.setSize(id, symbol.size);
+    return id;
+  }
+
+  /** Writes one entry at word `at` of the file, with `shndx` as its `st_shndx`. */
+  encode(id: number, shndx: number, file: Int32Array, at: number): void {
+    const from = id * STRIDE;
+    for (let i = 0; i < STRIDE; i++) file[at + i] = this.words[from + i]!;
+    file[at + 1] = (this.words[from + 1]! & 0xffff) | (shndx << 16);
+  }
+
+  private read64(at: number): number {
+    const high = this.words[at + 1]!;
+    const low = this.words[at]! >>> 0;
+    return high === 0 ? low : low + (high >>> 0) * TWO_TO_32;
+  }
+
+  private write64(at: number, value: number): void {
+    this.words[at] = value;
+    this.words[at + 1] = highWord(value);
+  }
+}
