@@ -47,6 +47,10 @@ export class Section {
     this.decodedName = name;
   }
 
+  nameStartsWith(prefix: string): boolean {
+    return this.names.startsWith(this.nameOffset, prefix);
+  }
+
   /** A view of the input until replaced, so never write to it: see `editableData`. */
   get data(): Uint8Array {
     if (this.view) return this.view;

@@ -21,6 +21,16 @@ export class StringTable {
     return this.original[offset] ?? 0;
   }
 
+  /** Compares with an ASCII `prefix` without decoding the string. */
+  startsWith(offset: number, prefix: string): boolean {
+    const { original } = this;
+    if (offset >= original.length) return this.get(offset).startsWith(prefix);
+    for (let i = 0; i < prefix.length; i++) {
+      if (original[offset + i] !== prefix.charCodeAt(i)) return false;
+    }
+    return true;
+  }
+
   /** Whether any string of the input holds `text`. */
   mentions(text: string): boolean {
     return this.original.includes(text);

@@ -1,0 +1,180 @@
+/** Reads the records of `.eh_frame` and `.debug_frame`, which differ only in their headers. */
+import { ByteReader } from '../bytes/reader';
+import type { ElfObject } from '../elf/object';
+import type { Section } from '../elf/section';
+import { hex, malformed } from '../errors';
+import type { Lsda } from './exception-table';
+import { encodedSize, Encoding, enterExtent, type Extent, ULEB, unsupported } from './fields';
+import { RelocationFinder } from './relocation-finder';
+
+export interface Cie {
+  record: Extent;
+  codeAlignment: number;
+  dataAlignment: number;
+  /** Of an FDE's start and length. */
+  addressSize: number;
+  hasAugmentationData: boolean;
+  hasLsda: boolean;
+  isSignalFrame: boolean;
+  instructions: number;
+}
+
+/** One FDE. Offsets in code are those of the input. */
+export interface Frame {
+  /** The id of the code section; 0 if `ld -r` discarded the code. */
+  section: number;
+  start: number;
+  length: number;
+  isSignalFrame: boolean;
+  /** Offsets in the code section at which the unwinder resumes. */
+  landingPads: readonly number[];
+  lsda: Lsda | undefined;
+
+  table: FrameTable;
+  cie: Cie;
+  record: Extent;
+  /** Indices of relocations, or -1. */
+  startRelocation: number;
+  lsdaRelocation: number;
+  /** Offsets in the table. */
+  lengthField: number;
+  instructions: number;
+}
+
+export interface FrameTable {
+  section: Section;
+  /** The contents as they were read. */
+  bytes: Uint8Array;
+  isEhFrame: boolean;
+  /** Those of discarded code too. */
+  frames: Frame[];
+  relocations: RelocationFinder;
+  object: ElfObject;
+}
+
+export const NO_LANDING_PADS: readonly number[] = [];
+
+export function readFrameTable(
+  object: ElfObject,
+  section: Section,
+  isEhFrame: boolean,
+): FrameTable {
+  const relocations = new RelocationFinder(section);
+  const bytes = section.data;
+  const table: FrameTable = { section, bytes, isEhFrame, frames: [], relocations, object };
+  const reader = new ByteReader(bytes, section.name);
+  const cies = new Map<number, Cie>();
+  let cie: Cie | undefined;
+  while (reader.offset < bytes.length) {
+    const record = enterExtent(reader);
+    const cieOffset = reader.atEnd ? undefined : readCiePointer(table, reader, record);
+    if (cieOffset !== undefined) {
+      if (cie?.record.start !== cieOffset) cie = cies.get(cieOffset);
+      if (!cie) cies.set(cieOffset, (cie = readCie(table, cieOffset)));
+      table.frames.push(readFrame(table, reader, record, cie));
+    }
+    reader.offset = record.end;
+  }
+  return table;
+}
+
+/** Where the record's CIE is; undefined if it is a CIE itself. */
+function readCiePointer(table: FrameTable, reader: ByteReader, record: Extent): number | undefined {
+  const at = reader.offset;
+  if (table.isEhFrame) {
+    const distance = reader.u32();
+    return distance === 0 ? undefined : at - distance;
+  }
+  const value = reader.unsigned(record.offsetSize);
+  if (value >= 0xffffffff) return undefined;
+  const relocation = table.relocations.at(at);
+  return relocation < 0 ? value : targetOf(table, relocation);
+}
+
+/** Symbol plus addend, as an offset in the symbol's section. */
+export function targetOf({ object, relocations }: FrameTable, relocation: number): number {
+  const table = relocations.table!;
+  return object.symbols.value(table.symbol(relocation)) + table.addend(relocation);
+}
+
+function readCie(table: FrameTable, offset: number): Cie {
+  const { name } = table.section;
+  const reader = new ByteReader(table.bytes, name, offset);
+  const record = enterExtent(reader);
+  if (readCiePointer(table, reader, record) !== undefined) {
+    throw malformed(`${name} has no CIE at ${hex(offset)}`);
+  }
+  const version = reader.u8();
+  const augmentation = reader.string();
+  if (![1, 3, 4].includes(version) || !/^(z[LPRSBG]*|S?)$/.test(augmentation)) {
+    throw unsupported(name, offset, 'a CIE of an unknown version or augmentation');
+  }
+  let addressSize = version === 4 ? reader.u16() : 8;
+  const codeAlignment = reader.uleb();
+  const dataAlignment = reader.sleb();
+  if (version === 1) reader.u8();
+  else reader.uleb();
+
+  const hasAugmentationData = augmentation.startsWith('z');
+  const dataSize = hasAugmentationData ? reader.uleb() : 0;
+  const instructions = reader.offset + dataSize;
+  let hasLsda = false;
+  for (const letter of hasAugmentationData ? augmentation : '') {
+    if (letter === 'R') addressSize = encodedSize(reader.u8());
+    else if (letter === 'L') hasLsda = reader.u8() !== Encoding.Omitted;
+    else if (letter === 'P') skipPersonality(reader);
+  }
+  if (codeAlignment === 0 || (addressSize !== 4 && addressSize !== 8)) {
+    throw unsupported(name, offset, 'a CIE with an unusual address encoding');
+  }
+  const isSignalFrame = augmentation.includes('S');
+  return {
+    record,
+    codeAlignment,
+    dataAlignment,
+    addressSize,
+    hasAugmentationData,
+    hasLsda,
+    isSignalFrame,
+    instructions,
+  };
+}
+
+function skipPersonality(reader: ByteReader): void {
+  const size = encodedSize(reader.u8());
+  if (size === ULEB) reader.uleb();
+  else reader.skip(size);
+}
+
+function readFrame(table: FrameTable, reader: ByteReader, record: Extent, cie: Cie): Frame {
+  const { relocations, object } = table;
+  const startRelocation = relocations.at(reader.skip(cie.addressSize));
+  const lengthField = reader.offset;
+  const length = reader.unsigned(cie.addressSize);
+  let lsdaRelocation = -1;
+  if (cie.hasAugmentationData) {
+    const data = reader.skip(reader.uleb());
+    if (cie.hasLsda) lsdaRelocation = relocations.at(data);
+  }
+  const symbol = startRelocation < 0 ? 0 : relocations.table!.symbol(startRelocation);
+  const section = symbol === 0 ? 0 : Math.max(object.symbols.section(symbol), 0);
+  const start = section === 0 ? 0 : targetOf(table, startRelocation);
+  if (section !== 0 && (start < 0 || start + length > object.sections[section]!.size)) {
+    throw malformed(`the FDE at ${hex(record.start)} of ${reader.what} reaches outside its code`);
+  }
+  return {
+    section,
+    start,
+    length,
+    isSignalFrame: cie.isSignalFrame,
+    landingPads: NO_LANDING_PADS,
+    lsda: undefined,
+    table,
+    cie,
+    record,
+    startRelocation,
+    lsdaRelocation,
+    lengthField,
+    instructions: reader.offset,
+  };
+}

@@ -1,0 +1,152 @@
+/**
+ * Updates the FDEs of one `.eh_frame` or `.debug_frame` section.
+ *
+ * Nearly every new distance fits its old field, so fields are patched in place. The few advances
+ * that need a wider form are collected, and the section is then spliced once. A record grows by a
+ * multiple of 8, since a gap that a linker left between two sections would read as a terminator.
+ */
+import { alignUp, write32 } from '../bytes/integers';
+import { ByteReader } from '../bytes/reader';
+import { type AddressMap, Side } from '../elf/address-map';
+import type { Moves } from '../elf/moves';
+import { Splicer } from '../elf/splice';
+import { contentsOf, fitsIn, unsupported, writeExtent, writeUnsigned } from './fields';
+import {
+  advanceSize,
+  CFA,
+  isAdvance,
+  readAdvance,
+  readSetLoc,
+  skipOperands,
+} from './frame-instructions';
+import type { Cie, Frame, FrameTable } from './frame-table';
+
+interface WiderAdvance {
+  at: number;
+  oldSize: number;
+  opcode: number;
+  delta: number;
+}
+
+interface GrownFrame {
+  frame: Frame;
+  advances: WiderAdvance[];
+  /** Where the DW_CFA_nop padding starts. */
+  padding: number;
+}
+
+/** Returns the finished splicer if records grew; the caller passes it to `followSplices`. */
+export function updateFrameTable(table: FrameTable, moves: Moves): Splicer | undefined {
+  const { section, frames } = table;
+  const { relocations } = section;
+  if (!relocations) return undefined;
+  const reader = new ByteReader(table.bytes, section.name);
+  const grown: GrownFrame[] = [];
+  // Frames' starts, personality routines and DW_CFA_set_loc, whose side is put right below.
+  const oldTargets: number[] = [];
+  for (let i = 0; i < relocations.count; i++) {
+    oldTargets.push(moves.oldTarget(relocations, i));
+    moves.follow(relocations, i, Side.Entry);
+  }
+  let checked: Cie | undefined;
+  for (const frame of frames) {
+    const map = moves.mapOfSection(frame.section);
+    if (!map) continue;
+    if (frame.cie !== checked) checkCie(reader, (checked = frame.cie));
+    const length = map.mapLength(frame.start, frame.length);
+    writeUnsigned(section.editableData(), frame.lengthField, frame.cie.addressSize, length);
+    const growth = updateLocations(frame, reader, map, moves, oldTargets);
+    if (growth) grown.push(growth);
+  }
+  return grown.length === 0 ? undefined : spliceFrames(table, grown);
+}
+
+/** A CIE serves many functions, so it could not follow any one of them. */
+function checkCie(reader: ByteReader, cie: Cie): void {
+  reader.offset = cie.instructions;
+  reader.end = cie.record.end;
+  while (!reader.atEnd) {
+    const opcode = reader.u8();
+    if (isAdvance(opcode)) throw unsupported(reader.what, cie.record.start, 'a CIE that advances');
+    skipOperands(reader, opcode);
+  }
+}
+
+function updateLocations(
+  frame: Frame,
+  reader: ByteReader,
+  map: AddressMap,
+  moves: Moves,
+  oldTargets: number[],
+): GrownFrame | undefined {
+  const { section } = frame.table;
+  const output = section.editableData();
+  const { codeAlignment } = frame.cie;
+  const newStart = map.map(frame.start, Side.Entry);
+  let oldLocation = frame.start;
+  let newLocation = newStart;
+  let advances: WiderAdvance[] | undefined;
+  let padding = (reader.offset = frame.instructions);
+  reader.end = frame.record.end;
+  while (!reader.atEnd) {
+    const at = reader.offset;
+    const opcode = reader.u8();
+    if (opcode === CFA.Nop) continue;
+    if (isAdvance(opcode)) {
+      oldLocation += readAdvance(reader, opcode) * codeAlignment;
+      const distance = Math.max(map.map(oldLocation, Side.End) - newLocation, 0);
+      const delta = distance / codeAlignment;
+      if (!Number.isInteger(delta) || !fitsIn(delta, 4)) {
+        throw unsupported(reader.what, at, 'an advance that does not fit the new code');
+      }
+      newLocation += distance;
+      const size = advanceSize(opcode);
+      if (size === 0 && delta < 0x40) output[at] = CFA.AdvanceLoc | delta;
+      else if (size > 0 && fitsIn(delta, size)) writeUnsigned(output, at + 1, size, delta);
+      else (advances ??= []).push({ at, oldSize: 1 + size, opcode: advanceFor(delta), delta });
+    } else if (opcode === CFA.SetLoc) {
+      const relocation = readSetLoc(reader, frame);
+      oldLocation = oldTargets[relocation]!;
+      newLocation = Math.max(map.map(oldLocation, Side.End), newStart);
+      moves.retarget(section.relocations!, relocation, newLocation);
+    } else skipOperands(reader, opcode);
+    padding = reader.offset;
+  }
+  return advances && { frame, advances, padding };
+}
+
+function advanceFor(delta: number): number {
+  if (fitsIn(delta, 1)) return CFA.AdvanceLoc1;
+  return fitsIn(delta, 2) ? CFA.AdvanceLoc2 : CFA.AdvanceLoc4;
+}
+
+function spliceFrames(table: FrameTable, grown: GrownFrame[]): Splicer {
+  const splicer = new Splicer(table.section);
+  const { output, map } = splicer;
+  for (const { frame, advances, padding } of grown) {
+    const { record } = frame;
+    const start = splicer.copyUpTo(record.start);
+    for (const { at, oldSize, opcode, delta } of advances) {
+      splicer.replace(at, oldSize).u8(opcode);
+      output.unsigned(delta, advanceSize(opcode));
+    }
+    splicer.replace(padding, record.end - padding);
+    const oldEnd = start + record.end - record.start;
+    const end = oldEnd + alignUp(Math.max(output.length - oldEnd, 0), 8);
+    output.reserve(end - output.length);
+    writeExtent(output.buffer, { start, offsetSize: record.offsetSize, end });
+  }
+  splicer.finish();
+
+  const bytes = table.section.data;
+  for (const { record, cie } of table.frames) {
+    const pointer = contentsOf(record);
+    const newPointer = map.map(pointer, Side.Entry);
+    const newCie = map.map(cie.record.start, Side.Entry);
+    if (table.isEhFrame) write32(bytes, newPointer, newPointer - newCie);
+    else if (table.relocations.at(pointer) < 0) {
+      writeUnsigned(bytes, newPointer, record.offsetSize, newCie);
+    }
+  }
+  return splicer;
+}
