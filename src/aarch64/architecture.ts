@@ -1,0 +1,52 @@
+import type { Architecture } from '../arch/architecture';
+import { readI32, write32 } from '../bytes/integers';
+import { reaches, scanForTargets, setTarget, targetOf, widen, writeJump } from './branches';
+import { decode } from './decode';
+import { addressUse, isComputedJump } from './idioms';
+import { R, relocationKind, relocationSize } from './relocations';
+import { encodeWords, isBti, signsReturnAddress, Word } from './words';
+
+const MOV_X8_RT_SIGRETURN = 0xd2801168 | 0;
+const SVC_0 = 0xd4000001 | 0;
+
+/** Data may end off a word boundary; the odd bytes stay zero. */
+function writeFill(code: Uint8Array, start: number, size: number): void {
+  for (let at = (start + 3) & ~3; at + 4 <= start + size; at += 4) write32(code, at, Word.Nop);
+}
+
+function nops(count: number): Uint8Array {
+  const bytes = new Uint8Array(count * 4);
+  writeFill(bytes, 0, bytes.length);
+  return bytes;
+}
+
+function wordAt(code: Uint8Array, at: number): number {
+  return at + 4 <= code.length ? readI32(code, at) : 0;
+}
+
+export const aarch64: Architecture = {
+  machine: 'aarch64',
+  unit: 4,
+  defaultPad: 2,
+  decode,
+  targetOf,
+  reaches,
+  setTarget,
+  widen,
+  relocationKind,
+  relocationSize,
+  fieldBias: () => 0,
+  pointerRelocation: R.ABS64,
+  nops,
+  writeFill,
+  writeJump,
+  jumpLength: () => 4,
+  landingPadLength: (code, at) => (isBti(wordAt(code, at)) ? 4 : 0),
+  explicitLandingPad: (code, at) =>
+    signsReturnAddress(wordAt(code, at)) ? encodeWords(Word.BtiC) : undefined,
+  isSignalTrampoline: (code, at) =>
+    wordAt(code, at) === MOV_X8_RT_SIGRETURN && wordAt(code, at + 4) === SVC_0,
+  addressUse,
+  isComputedJump,
+  scanForTargets,
+};

@@ -1,0 +1,36 @@
+import { write32 } from '../bytes/integers';
+
+/** Instructions as the signed words that `readI32` returns. */
+export const enum Word {
+  Nop = 0xd503201f | 0,
+  Bti = 0xd503241f | 0,
+  BtiC = 0xd503245f | 0,
+  BtiJ = 0xd503249f | 0,
+  BtiJC = 0xd50324df | 0,
+  Paciasp = 0xd503233f | 0,
+  Pacibsp = 0xd503237f | 0,
+  B = 0x14000000,
+}
+
+export function matches(word: number, mask: number, bits: number): boolean {
+  return (word & mask) === (bits | 0);
+}
+
+export function isBti(word: number): boolean {
+  return matches(word, 0xffffff3f, Word.Bti);
+}
+
+/** Signing the return address also serves as `bti c`. */
+export function signsReturnAddress(word: number): boolean {
+  return word === Word.Paciasp || word === Word.Pacibsp;
+}
+
+export const rd = (word: number) => word & 31;
+export const rn = (word: number) => (word >> 5) & 31;
+export const rm = (word: number) => (word >> 16) & 31;
+
+export function encodeWords(...words: number[]): Uint8Array {
+  const bytes = new Uint8Array(words.length * 4);
+  words.forEach((word, index) => write32(bytes, index * 4, word));
+  return bytes;
+}

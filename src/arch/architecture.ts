@@ -1,0 +1,93 @@
+import type { Machine } from '../settings';
+import type { Instruction } from './instruction';
+
+/** How a relocation arrives at its target. */
+export const enum RelocationKind {
+  /** Says nothing about a place in code: markers, sizes, thread-local offsets. */
+  Other,
+  /** Symbol plus addend is the target, whatever part of it is stored. */
+  Exact,
+  /** As Exact, in an instruction that reads or writes the target. */
+  Access,
+  /** The distance from the relocation's place. The addend may hold a bias. */
+  Relative,
+  /** As Relative, or an offset from the GOT, to something that is only called. */
+  Plt,
+  /** The GOT slot of the symbol itself; the addend does not change the target. */
+  Got,
+  /** The distance to the GOT from a label, which the addend measures from the place. */
+  GotDistance,
+}
+
+/** What code does next with an address that it has put in a register. */
+export const enum AddressUse {
+  Unknown,
+  Dereferenced,
+  Arithmetic,
+}
+
+/** Decoded code that can be walked backwards. */
+export interface DecodedCode {
+  readonly bytes: Uint8Array;
+  /** The start of the instruction that ends at `offset`, or -1. */
+  previous(offset: number): number;
+}
+
+/** A longer replacement for a branch. The instruction at `branchAt` in it takes the target. */
+export interface WideBranch {
+  readonly bytes: Uint8Array;
+  readonly branchAt: number;
+}
+
+/** All that analysis, padding and layout know about a machine. Offsets index the given bytes. */
+export interface Architecture {
+  readonly machine: Machine;
+  /** Bytes in one NOP as `--pad` counts them, and the alignment of instructions. */
+  readonly unit: number;
+  /** The smallest pad that holds a call. */
+  readonly defaultPad: number;
+
+  /** INVALID if the bytes are no instruction or it would pass `end`. */
+  decode(code: Uint8Array, at: number, end: number): Instruction;
+  /** Where the PC-relative field points; NaN if that depends on the final address. */
+  targetOf(code: Uint8Array, at: number, instruction: Instruction): number;
+  /** Whether the field can hold a target `distance` bytes from the instruction's start. */
+  reaches(instruction: Instruction, distance: number): boolean;
+  setTarget(code: Uint8Array, at: number, instruction: Instruction, target: number): void;
+  widen(code: Uint8Array, at: number, instruction: Instruction): WideBranch | undefined;
+
+  relocationKind(type: number): RelocationKind;
+  /** The width of the value that the relocation stores in data; 0 for an instruction field. */
+  relocationSize(type: number): number;
+  /** What to add to symbol plus addend to get the target of a relocated PC-relative field. */
+  fieldBias(instruction: Instruction): number;
+  /** The relocation of an 8-byte pointer. */
+  readonly pointerRelocation: number;
+
+  /** `count` NOPs as GCC writes them or, if `long`, as clang does. */
+  nops(count: number, long: boolean): Uint8Array;
+  /** Fills with the fewest NOPs. */
+  writeFill(code: Uint8Array, at: number, size: number): void;
+  /** Writes the shortest jump, which takes `jumpLength(target - at)` bytes. */
+  writeJump(code: Uint8Array, at: number, target: number): void;
+  jumpLength(distance: number): number;
+
+  /** The length of the `endbr64` or `bti` at `at`, or 0. */
+  landingPadLength(code: Uint8Array, at: number): number;
+  /** What must precede a pad when the instruction at `at` doubles as the landing pad. */
+  explicitLandingPad(code: Uint8Array, at: number): Uint8Array | undefined;
+  isSignalTrampoline(code: Uint8Array, at: number): boolean;
+
+  /** For the instruction at `at`, which holds an address as a field or as a relocated operand. */
+  addressUse(code: Uint8Array, at: number, end: number): AddressUse;
+  /** Whether the indirect jump at `at` goes to a sum that no relocated switch table explains. */
+  isComputedJump(code: DecodedCode, at: number): boolean;
+  /** Reports each place that the bytes would refer to if code started at any offset in them. */
+  scanForTargets(
+    code: Uint8Array,
+    start: number,
+    end: number,
+    includeShort: boolean,
+    visit: (site: number, target: number, isBranch: boolean) => void,
+  ): void;
+}

@@ -1,0 +1,46 @@
+import type { Architecture } from '../arch/architecture';
+import { fieldOffsetOf, lengthOf } from '../arch/instruction';
+import { matchesAt } from '../bytes/integers';
+import {
+  jumpLength,
+  reaches,
+  scanForTargets,
+  setTarget,
+  targetOf,
+  widen,
+  writeJump,
+} from './branches';
+import { decode } from './decode';
+import { addressUse, isComputedJump } from './idioms';
+import { nops, writeFill } from './nops';
+import { R, relocationKind, relocationSize } from './relocations';
+
+export const ENDBR64 = Uint8Array.of(0xf3, 0x0f, 0x1e, 0xfa);
+
+/** `mov $SYS_rt_sigreturn, %rax; syscall` */
+const SIGNAL_RETURN = [0x48, 0xc7, 0xc0, 0x0f, 0x00, 0x00, 0x00, 0x0f, 0x05];
+
+export const x86: Architecture = {
+  machine: 'x86-64',
+  unit: 1,
+  defaultPad: 5,
+  decode,
+  targetOf,
+  reaches,
+  setTarget,
+  widen,
+  relocationKind,
+  relocationSize,
+  fieldBias: (instruction) => lengthOf(instruction) - fieldOffsetOf(instruction),
+  pointerRelocation: R.ABS64,
+  nops,
+  writeFill,
+  writeJump,
+  jumpLength,
+  landingPadLength: (code, at) => (matchesAt(code, at, ENDBR64) ? ENDBR64.length : 0),
+  explicitLandingPad: () => undefined,
+  isSignalTrampoline: (code, at) => matchesAt(code, at, SIGNAL_RETURN),
+  addressUse,
+  isComputedJump,
+  scanForTargets,
+};

@@ -1,0 +1,314 @@
+/**
+ * The length, kind and PC-relative field of an x86-64 instruction: legacy, REX2, VEX, XOP and
+ * EVEX. Operands are not decoded. Vector opcodes are measured by their map, not looked up, so
+ * instructions newer than this file still get the right length.
+ */
+import { Bits, type Instruction, INVALID, Kind } from '../arch/instruction';
+import { ONE_BYTE, Shape, TWO_BYTE } from './opcodes';
+
+export const enum Form {
+  Rel8 = 1,
+  /** `jrcxz` and `loop`, which have no longer encoding. */
+  Rel8Only,
+  Rel32,
+  RipRelative,
+}
+
+/** The prefixes that change a length or a kind. The low four bits are REX.WRXB. */
+const enum Prefixes {
+  RexB = 0x01,
+  RexW = 0x08,
+  Rex = 0x0f,
+  OperandSize = 0x10,
+  AddressSize = 0x20,
+  Repeat = 0x40,
+}
+
+const MAX_LENGTH = 15;
+
+export function decode(code: Uint8Array, start: number, end: number): Instruction {
+  let at = start;
+  let prefixes = 0;
+  let opcode = code[at++]!;
+  let shape = ONE_BYTE[opcode]!;
+  while (shape === Shape.Rex || shape === Shape.Prefix) {
+    if (at >= end || at - start >= MAX_LENGTH) return INVALID;
+    // A REX prefix counts only when it comes last.
+    prefixes &= ~Prefixes.Rex;
+    if (shape === Shape.Rex) prefixes |= opcode & Prefixes.Rex;
+    else if (opcode === 0x66) prefixes |= Prefixes.OperandSize;
+    else if (opcode === 0x67) prefixes |= Prefixes.AddressSize;
+    else if (opcode >= 0xf2) prefixes |= Prefixes.Repeat;
+    opcode = code[at++]!;
+    shape = ONE_BYTE[opcode]!;
+  }
+  if (shape === Shape.ModRM) return withModRM(code, start, at, end, 0, Kind.Other);
+  if (shape === Shape.Special) return special(code, start, at, end, opcode, prefixes);
+  return regular(code, start, at, end, shape, prefixes);
+}
+
+function sized(start: number, next: number, end: number, kind: Kind): Instruction {
+  return next > end || next - start > MAX_LENGTH ? INVALID : (next - start) | (kind << Bits.Kind);
+}
+
+function withField(instruction: Instruction, fieldOffset: number, form: Form): Instruction {
+  if (instruction === INVALID) return INVALID;
+  return instruction | (fieldOffset << Bits.FieldOffset) | (form << Bits.Form);
+}
+
+function unusual(instruction: Instruction): Instruction {
+  return instruction === INVALID ? INVALID : instruction | Bits.Unusual;
+}
+
+/** `at` is the ModRM byte; `immediate` bytes follow the operand. */
+function withModRM(
+  code: Uint8Array,
+  start: number,
+  at: number,
+  end: number,
+  immediate: number,
+  kind: Kind,
+): Instruction {
+  if (at >= end) return INVALID;
+  const modrm = code[at]!;
+  let next = at + 1 + immediate;
+  if (modrm >= 0xc0) return sized(start, next, end, kind);
+  if ((modrm & 0xc7) === 5) {
+    return withField(sized(start, next + 4, end, kind), at + 1 - start, Form.RipRelative);
+  }
+  if (modrm >= 0x40) next += modrm >= 0x80 ? 4 : 1;
+  if ((modrm & 7) === 4) next += modrm < 0x40 && (code[at + 1]! & 7) === 5 ? 5 : 1;
+  return sized(start, next, end, kind === Kind.Address ? Kind.Other : kind);
+}
+
+function immediateSize(prefixes: number): number {
+  return (prefixes & (Prefixes.OperandSize | Prefixes.RexW)) === Prefixes.OperandSize ? 2 : 4;
+}
+
+function rel8(start: number, at: number, end: number, kind: Kind, form: Form): Instruction {
+  return withField(sized(start, at + 1, end, kind), at - start, form);
+}
+
+function rel32(start: number, at: number, end: number, kind: Kind, prefixes: number): Instruction {
+  // Intel and AMD disagree on the length of a branch with a 16-bit operand.
+  if (immediateSize(prefixes) === 2) return INVALID;
+  return withField(sized(start, at + 4, end, kind), at - start, Form.Rel32);
+}
+
+function regular(
+  code: Uint8Array,
+  start: number,
+  at: number,
+  end: number,
+  shape: Shape,
+  prefixes: number,
+): Instruction {
+  switch (shape) {
+    case Shape.Plain:
+      return sized(start, at, end, Kind.Other);
+    case Shape.ModRM:
+      return withModRM(code, start, at, end, 0, Kind.Other);
+    case Shape.Imm8:
+      return sized(start, at + 1, end, Kind.Other);
+    case Shape.ModRMImm8:
+      return withModRM(code, start, at, end, 1, Kind.Other);
+    case Shape.ImmZ:
+      return sized(start, at + immediateSize(prefixes), end, Kind.Other);
+    case Shape.ModRMImmZ:
+      return withModRM(code, start, at, end, immediateSize(prefixes), Kind.Other);
+    case Shape.Unusual:
+      return unusual(sized(start, at, end, Kind.Other));
+    case Shape.UnusualImm8:
+      return unusual(sized(start, at + 1, end, Kind.Other));
+    case Shape.Branch8:
+      return rel8(start, at, end, Kind.Branch, Form.Rel8);
+    case Shape.Branch32:
+      return rel32(start, at, end, Kind.Branch, prefixes);
+    default:
+      return INVALID;
+  }
+}
+
+function special(
+  code: Uint8Array,
+  start: number,
+  at: number,
+  end: number,
+  opcode: number,
+  prefixes: number,
+): Instruction {
+  if (opcode >= 0xb8 && opcode <= 0xbf) {
+    const size = prefixes & Prefixes.RexW ? 8 : immediateSize(prefixes);
+    return sized(start, at + size, end, Kind.Other);
+  }
+  const next = at < end ? code[at]! : 0;
+  const extension = (next >> 3) & 7;
+  switch (opcode) {
+    case 0x0f:
+      return twoByte(code, start, at + 1, end, next, prefixes);
+    case 0xe8:
+      return rel32(start, at, end, Kind.Call, prefixes);
+    case 0x8d:
+      return next >= 0xc0 ? INVALID : withModRM(code, start, at, end, 0, Kind.Address);
+    case 0xe9:
+      return rel32(start, at, end, Kind.Jump, prefixes);
+    case 0xeb:
+      return rel8(start, at, end, Kind.Jump, Form.Rel8);
+    case 0xc3:
+      return sized(start, at, end, Kind.Return);
+    case 0xc7:
+      if (next === 0xf8) return rel32(start, at + 1, end, Kind.Branch, prefixes); // xbegin
+      if (extension !== 0) return INVALID;
+      return withModRM(code, start, at, end, immediateSize(prefixes), Kind.Other);
+    case 0xff:
+      if (extension === 7) return INVALID;
+      return withModRM(code, start, at, end, 0, kindOfGroup5(extension));
+    case 0xfe:
+      return extension > 1 ? INVALID : withModRM(code, start, at, end, 0, Kind.Other);
+    case 0xf6:
+    case 0xf7: {
+      // Only `test` has an immediate.
+      const size = extension > 1 ? 0 : opcode === 0xf6 ? 1 : immediateSize(prefixes);
+      return withModRM(code, start, at, end, size, Kind.Other);
+    }
+    case 0x90: // otherwise `pause` or `xchg %r8`
+      return sized(
+        start,
+        at,
+        end,
+        prefixes & (Prefixes.Repeat | Prefixes.RexB) ? Kind.Other : Kind.Nop,
+      );
+    case 0xc4:
+    case 0xc5:
+    case 0x62:
+      return vector(code, start, at, end, opcode, prefixes);
+    case 0x8f:
+      if (extension === 0) return withModRM(code, start, at, end, 0, Kind.Other);
+      return vector(code, start, at, end, opcode, prefixes);
+    default:
+      return rare(code, start, at, end, opcode, prefixes);
+  }
+}
+
+function kindOfGroup5(extension: number): Kind {
+  if (extension === 2 || extension === 3) return Kind.IndirectCall;
+  return extension === 4 || extension === 5 ? Kind.IndirectJump : Kind.Other;
+}
+
+function rare(
+  code: Uint8Array,
+  start: number,
+  at: number,
+  end: number,
+  opcode: number,
+  prefixes: number,
+): Instruction {
+  if (opcode >= 0xe0 && opcode <= 0xe3) return rel8(start, at, end, Kind.Branch, Form.Rel8Only);
+  if (opcode >= 0xa0 && opcode <= 0xa3) {
+    return sized(start, at + (prefixes & Prefixes.AddressSize ? 4 : 8), end, Kind.Other);
+  }
+  switch (opcode) {
+    case 0x00: {
+      const add = withModRM(code, start, at, end, 0, Kind.Other);
+      return code[at] === 0 ? unusual(add) : add;
+    }
+    case 0xc2:
+      return sized(start, at + 2, end, Kind.Return);
+    case 0xc8: // enter
+      return unusual(sized(start, at + 3, end, Kind.Other));
+    case 0xca:
+      return unusual(sized(start, at + 2, end, Kind.Return));
+    case 0xcb:
+    case 0xcf:
+      return unusual(sized(start, at, end, Kind.Return));
+    case 0xcc: // int3 and hlt may resume
+    case 0xf4:
+      return sized(start, at, end, Kind.Trap);
+    case 0xd5:
+      return rex2(code, start, at, end, prefixes);
+    default:
+      return INVALID;
+  }
+}
+
+/** `at` follows the second opcode byte. */
+function twoByte(
+  code: Uint8Array,
+  start: number,
+  at: number,
+  end: number,
+  opcode: number,
+  prefixes: number,
+): Instruction {
+  const shape = TWO_BYTE[opcode]!;
+  if (shape !== Shape.Special) return regular(code, start, at, end, shape, prefixes);
+  switch (opcode) {
+    case 0x1f:
+      return withModRM(code, start, at, end, 0, Kind.Nop);
+    case 0x38:
+      return withModRM(code, start, at + 1, end, 0, Kind.Other);
+    case 0x3a:
+      return withModRM(code, start, at + 1, end, 1, Kind.Other);
+    case 0x0b: // ud2
+      return sized(start, at, end, Kind.Trap);
+    case 0xb9: // ud1
+    case 0xff: // ud0
+      return withModRM(code, start, at, end, 0, Kind.Trap);
+    case 0x07: // sysret
+      return unusual(sized(start, at, end, Kind.Return));
+    case 0x78: {
+      const isSse4a = prefixes & (Prefixes.OperandSize | Prefixes.Repeat);
+      return withModRM(code, start, at, end, isSse4a ? 2 : 0, Kind.Other);
+    }
+    default: // moves to and from control registers, which ignore `mod`
+      return unusual(sized(start, at + 1, end, Kind.Other));
+  }
+}
+
+function rex2(code: Uint8Array, start: number, at: number, end: number, legacy: number) {
+  if (at + 2 > end) return INVALID;
+  const payload = code[at]!;
+  const opcode = code[at + 1]!;
+  const prefixes = (legacy & ~Prefixes.Rex) | (payload & Prefixes.Rex);
+  if (payload & 0x80) return twoByte(code, start, at + 2, end, opcode, prefixes);
+  const row = opcode >> 4;
+  const isEscape = [0x0f, 0x62, 0xc4, 0xc5, 0xd5].includes(opcode);
+  if (isEscape || row === 0x7 || row === 0xa || row === 0xe) return INVALID;
+  const shape = ONE_BYTE[opcode]!;
+  if (shape === Shape.Special) return special(code, start, at + 2, end, opcode, prefixes);
+  return regular(code, start, at + 2, end, shape, prefixes);
+}
+
+/** `at` follows the VEX, XOP or EVEX escape byte. */
+function vector(
+  code: Uint8Array,
+  start: number,
+  at: number,
+  end: number,
+  escape: number,
+  prefixes: number,
+): Instruction {
+  const opcodeAt = at + (escape === 0xc5 ? 1 : escape === 0x62 ? 3 : 2);
+  if (opcodeAt >= end || (prefixes & ~Prefixes.AddressSize) !== 0) return INVALID;
+  const map = escape === 0xc5 ? 1 : code[at]! & (escape === 0x62 ? 0x07 : 0x1f);
+  const opcode = code[opcodeAt]!;
+  if (escape === 0x8f ? map < 8 : map >= 8 || (map === 4 && escape !== 0x62)) return INVALID;
+  let immediate = 0;
+  if (map === 1) {
+    if (opcode === 0x77) return sized(start, opcodeAt + 1, end, Kind.Other); // vzeroupper
+    if (TWO_BYTE[opcode] === Shape.ModRMImm8 && opcode !== 0x0f) immediate = 1;
+  } else if (map === 3 || map === 8) immediate = 1;
+  else if (map === 7 || map === 10) immediate = 4;
+  else if (map === 4) immediate = promotedImmediate(code, at, opcode);
+  else if (map === 0 || map > 10) return INVALID;
+  return withModRM(code, start, opcodeAt + 1, end, immediate, Kind.Other);
+}
+
+/** EVEX map 4 holds the legacy instructions that APX promotes. `at` is the EVEX payload. */
+function promotedImmediate(code: Uint8Array, at: number, opcode: number): number {
+  const full = (code[at + 1]! & 0x83) === 1 ? 2 : 4;
+  const isTest = ((code[at + 4]! >> 3) & 7) < 2;
+  if (opcode === 0x69 || opcode === 0x81 || (opcode === 0xf7 && isTest)) return full;
+  const hasByte = [0x24, 0x2c, 0x6b, 0x80, 0x83, 0xc0, 0xc1].includes(opcode);
+  return hasByte || (opcode === 0xf6 && isTest) ? 1 : 0;
+}

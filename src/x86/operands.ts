@@ -1,0 +1,81 @@
+import { ONE_BYTE, Shape, TWO_BYTE } from './opcodes';
+
+export const NONE = -1;
+
+/** The general registers that one instruction names, numbered as in the encoding. */
+export interface Operands {
+  /** The one-byte opcode; 0x0f00 plus the next byte after 0f; VECTOR for VEX and EVEX. */
+  opcode: number;
+  wide: boolean;
+  /** ModRM.reg, or the register in the opcode's low bits. */
+  register: number;
+  /** ModRM.rm where it names a register. */
+  direct: number;
+  base: number;
+  index: number;
+  scale: number;
+  /** Where the displacement of a memory operand is, or NONE. */
+  displacementAt: number;
+}
+
+export const VECTOR = 0x10000;
+
+const SPECIAL_WITH_MODRM = [0x00, 0x8d, 0x8f, 0xc7, 0xf6, 0xf7, 0xfe, 0xff, 0x0f1f, 0x0f38, 0x0f3a];
+
+/** For the few instructions around an idiom; `at` must start a valid instruction. */
+export function readOperands(code: Uint8Array, start: number): Operands {
+  let at = start;
+  let rex = 0;
+  for (; ONE_BYTE[code[at]!] === Shape.Prefix || ONE_BYTE[code[at]!] === Shape.Rex; at++) {
+    rex = code[at]! >> 4 === 4 ? code[at]! : 0;
+  }
+  let opcode = code[at++]!;
+  let shape = ONE_BYTE[opcode]!;
+  if (opcode === 0x0f) {
+    shape = TWO_BYTE[code[at]!]!;
+    opcode = 0x0f00 | code[at++]!;
+    if (opcode === 0x0f38 || opcode === 0x0f3a) at++;
+  } else if (opcode === 0xc4 || opcode === 0xc5 || opcode === 0x62) {
+    const isVzero = opcode === 0xc5 && code[at + 1] === 0x77;
+    rex = opcode === 0xc5 ? 0 : (~code[at]! >> 5) & 3;
+    at += opcode === 0xc5 ? 2 : opcode === 0xc4 ? 3 : 4;
+    opcode = VECTOR;
+    shape = isVzero ? Shape.Plain : Shape.ModRM;
+  }
+  const operands: Operands = {
+    opcode,
+    wide: (rex & 8) !== 0,
+    register: NONE,
+    direct: NONE,
+    base: NONE,
+    index: NONE,
+    scale: 1,
+    displacementAt: NONE,
+  };
+  const hasModRM = shape === Shape.ModRM || shape === Shape.ModRMImm8 || shape === Shape.ModRMImmZ;
+  if (hasModRM || SPECIAL_WITH_MODRM.includes(opcode)) readModRM(code, at, rex, operands);
+  else if (opcode >> 4 === 5 || opcode >> 4 === 0xb) {
+    operands.register = (opcode & 7) | ((rex & 1) << 3);
+  }
+  return operands;
+}
+
+function readModRM(code: Uint8Array, at: number, rex: number, operands: Operands): void {
+  const modrm = code[at]!;
+  const rm = (modrm & 7) | ((rex & 1) << 3);
+  operands.register = ((modrm >> 3) & 7) | ((rex & 4) << 1);
+  if (modrm >= 0xc0) {
+    operands.direct = rm;
+    return;
+  }
+  const hasSib = (modrm & 7) === 4;
+  const sib = code[at + 1]!;
+  const base = hasSib ? (sib & 7) | ((rex & 1) << 3) : rm;
+  if (modrm >= 0x40 || (base & 7) !== 5) operands.base = base;
+  if (modrm >= 0x40 || operands.base === NONE) operands.displacementAt = at + (hasSib ? 2 : 1);
+  const index = ((sib >> 3) & 7) | ((rex & 2) << 2);
+  if (hasSib && index !== 4) {
+    operands.index = index;
+    operands.scale = 1 << (sib >> 6);
+  }
+}
