@@ -2,6 +2,8 @@
 export const LIMITS = {
   /** One object, on its own or in an archive, before and after the rewrite. */
   objectBytes: 2 ** 31 - 1,
+  /** A whole file, which only an archive can reach. */
+  fileBytes: 2 ** 32 - 1,
   sections: 2 ** 24,
   symbols: 2 ** 26,
   /** All compressed sections of one object together. */

@@ -3,6 +3,9 @@ import { readFileSync } from 'node:fs';
 import { UsageError } from '../errors';
 import type { Machine } from '../settings';
 
+/** The package's `exports` hide its declarations. */
+type Assembler = typeof import('../../node_modules/keystone-wasm/dist/index');
+
 /** Two addresses that differ in every field that an instruction could encode. */
 const ORIGINS = [0, 0x3004];
 
@@ -19,7 +22,7 @@ function isPcRelativeAarch64(bytes: Uint8Array): boolean {
 }
 
 async function loadAssembler() {
-  const { Const, Keystone, loadKeystone } = await import('keystone-wasm');
+  const { Const, Keystone, loadKeystone } = (await import('keystone-wasm' as string)) as Assembler;
   const wasm = require.resolve('keystone-wasm').replace(/index\.cjs$/, 'keystone.wasm');
   await loadKeystone({ wasmBinary: readFileSync(wasm), print() {}, printErr() {} });
 

@@ -1,5 +1,6 @@
 /** Turns options into the settings that the rewriter and `check` work from. */
 import { UsageError } from '../errors';
+import type { UnmatchedPattern } from '../library/results';
 import type { Settings } from '../settings';
 import type { Options } from './options';
 import { parseFunctionPad, parsePadSpec } from './pad-spec';
@@ -39,14 +40,11 @@ const NEEDS: [Key, Key[]][] = [
   ['xrayNever', ['xray']],
 ];
 
-export interface UnmatchedPattern {
-  option: string;
-  pattern: string;
-}
-
 export interface ResolvedOptions {
   readonly settings: Settings;
   readonly skipMember: PatternList;
+  /** Every matcher in `settings`. */
+  readonly symbolPatterns: readonly PatternList[];
   /** The patterns that have matched nothing on this thread so far. */
   unmatchedPatterns(): UnmatchedPattern[];
 }
@@ -115,8 +113,10 @@ export async function resolveOptions(options: Options): Promise<ResolvedOptions>
     skip: patterns('skip'),
     dropDebug: options.dropDebug ?? false,
   };
+  const symbolPatterns = [...lists];
   return {
     settings,
+    symbolPatterns,
     skipMember: patterns('skipMember'),
     unmatchedPatterns: () =>
       lists.flatMap(({ option, unmatched }) =>

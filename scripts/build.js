@@ -1,0 +1,95 @@
+// Builds dist/: the library, the command line and its code cache; with --types, the declarations.
+const { spawnSync } = require('node:child_process');
+const { createHash } = require('node:crypto');
+const fs = require('node:fs');
+const os = require('node:os');
+const path = require('node:path');
+const esbuild = require('esbuild');
+const { version } = require('../package.json');
+
+const root = path.join(__dirname, '..');
+const dist = path.join(root, 'dist');
+
+const WARM_UP_SOURCE = `
+int puts(const char *);
+static __attribute__((noinline)) int twice(int x) { return puts("") + 2 * x; }
+int (*hook)(int) = twice;
+int forward(int x) { return twice(x + 1); }
+int pick(int x, int y) {
+  for (int i = 0; i < y; i++) switch (x + i) {
+    case 0: y += twice(y); break;
+    case 1: y ^= hook(i); break;
+    case 2: y -= puts("two"); break;
+    case 3: return forward(y);
+    case 4: __builtin_abort();
+    case 5: y *= 3;
+  }
+  return y;
+}
+int main(int count, char **words) { return pick(count, **words); }`;
+
+function bundle(entry, options) {
+  const { outputFiles } = esbuild.buildSync({
+    entryPoints: [path.join(root, entry)],
+    absWorkingDir: root,
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    target: 'node20',
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    define: { PACKAGE_VERSION: JSON.stringify(version) },
+    write: false,
+    ...options,
+  });
+  return outputFiles[0].text;
+}
+
+/** By a rename, since a test may be running the old file. */
+function install(name, text) {
+  const file = path.join(dist, name);
+  fs.mkdirSync(path.dirname(file), { recursive: true });
+  fs.writeFileSync(`${file}.${process.pid}`, text);
+  fs.renameSync(`${file}.${process.pid}`, file);
+}
+
+/** One function expression for bin/load.js, in ASCII, ending in the hash that names its cache. */
+function buildCommandLine() {
+  const code = bundle('src/cli/main.ts', { minifySyntax: true, legalComments: 'none' }).replace(
+    /[\u0080-\uffff]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+  const hash = createHash('sha256').update(code).digest('hex').slice(0, 16);
+  install('cli.js', `(function (module, require, __dirname) {'use strict';${code}})\n// ${hash}\n`);
+  for (const name of fs.readdirSync(dist)) {
+    if (name.endsWith('.cache')) fs.rmSync(path.join(dist, name), { force: true });
+  }
+}
+
+/** The first rewrite saves the code cache. Without a C compiler, that is left to the user's. */
+function warmUp() {
+  const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'patchelf-entry-'));
+  const object = path.join(directory, 'warm-up.o');
+  const flags = ['-O2', '-g', '-c', '-x', 'c', '-', '-o', object];
+  if (spawnSync('cc', flags, { input: WARM_UP_SOURCE }).status === 0) {
+    spawnSync(process.execPath, [path.join(root, 'bin/patchelf-entry.js'), object]);
+  }
+  fs.rmSync(directory, { recursive: true });
+}
+
+/** Declarations for `name` and for the modules that they import in turn. */
+function buildTypes(name, done = new Set()) {
+  if (done.has(name)) return;
+  done.add(name);
+  const source = fs.readFileSync(path.join(root, 'src', `${name}.ts`), 'utf8');
+  const { outputText } = require('typescript').transpileDeclaration(source, {});
+  install(`types/${name}.d.ts`, outputText);
+  for (const [, relative] of outputText.matchAll(/ from '(\.[^']*)'/g)) {
+    buildTypes(path.join(path.dirname(name), relative), done);
+  }
+}
+
+install('index.js', bundle('src/index.ts'));
+buildCommandLine();
+warmUp();
+if (process.argv.includes('--types')) buildTypes('index');

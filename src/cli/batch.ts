@@ -1,0 +1,38 @@
+/** The unit of work that a thread takes: a few objects of one file. */
+import { InputError, UsageError } from '../errors';
+import type { InputObject } from '../library/input';
+import type { Rewriter, Rewritten } from '../library/rewriter';
+import { failureMessage } from './failure';
+
+/** Large enough to repay a message, and small enough to keep all threads busy to the end. */
+const BATCH_BYTES = 256 * 1024;
+
+export type Outcome = Rewritten | { error: string };
+
+export interface Batch {
+  readonly objects: InputObject[];
+  size: number;
+}
+
+export function splitIntoBatches(objects: readonly InputObject[]): Batch[] {
+  const batches: Batch[] = [];
+  for (const object of objects) {
+    let batch = batches.at(-1);
+    if (!batch || batch.size >= BATCH_BYTES) batches.push((batch = { objects: [], size: 0 }));
+    batch.objects.push(object);
+    batch.size += object.bytes.length;
+  }
+  return batches;
+}
+
+export function rewriteBatch(rewriter: Rewriter, objects: readonly InputObject[]): Outcome[] {
+  return objects.map((object) => {
+    try {
+      return rewriter.rewrite(object);
+    } catch (error) {
+      const isExplained = error instanceof InputError || error instanceof UsageError;
+      const place = isExplained || object.member === null ? '' : `member ${object.member}: `;
+      return { error: place + failureMessage(error) };
+    }
+  });
+}

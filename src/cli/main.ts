@@ -1,0 +1,34 @@
+/** The entry of the command-line bundle. Commands other than the plain rewrite load on demand. */
+import { parseArguments } from './arguments';
+import type { Invocation } from './arguments';
+import { EXIT, failureMessage } from './failure';
+import { runRewrite } from './rewrite-command';
+import { printError } from './terminal';
+
+export { hasRewritten } from './run';
+
+async function dispatch(invocation: Invocation): Promise<number> {
+  switch (invocation.command) {
+    case 'rewrite':
+      return runRewrite(invocation);
+    case 'check':
+    case 'inspect':
+    case 'cc':
+      throw new Error(`${invocation.command} is not connected`);
+  }
+}
+
+/** Runs the command line and returns its exit status. It never throws. */
+export async function main(argv: readonly string[]): Promise<number> {
+  try {
+    const invocation = await parseArguments(argv);
+    return invocation ? await dispatch(invocation) : EXIT.done;
+  } catch (error) {
+    printError(failureMessage(error));
+    return EXIT.unusable;
+  }
+}
+
+export async function serve(): Promise<void> {
+  await (await import('./worker')).serve();
+}

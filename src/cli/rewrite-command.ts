@@ -1,0 +1,32 @@
+import { resolveOptions } from '../options/resolve';
+import type { CommandOptions } from '../options/table';
+import type { Invocation } from './arguments';
+import { EXIT } from './failure';
+import { printJsonReport } from './json-report';
+import { hasSkips, rewriteFiles } from './run';
+import type { FileReport } from './run';
+import { printSummary, printUnmatchedPatterns } from './summary';
+import { planTargets } from './targets';
+import { printError } from './terminal';
+
+/** Prints what people need to know about `files`, and returns the exit status. */
+export function conclude(files: readonly FileReport[], options: CommandOptions): number {
+  printSummary(files, options);
+  const isRefused = files.some(({ status }) => status === 'refused');
+  if (options.strict && files.some(hasSkips)) {
+    printError('--strict: functions were skipped, so nothing was written; --skip excuses one');
+    return isRefused ? EXIT.unusable : EXIT.failed;
+  }
+  if (options.strict && isRefused && files.length > 1) printError('--strict: nothing was written');
+  return isRefused ? EXIT.unusable : EXIT.done;
+}
+
+export async function runRewrite({ options, operands }: Invocation): Promise<number> {
+  const resolved = await resolveOptions(options);
+  const run = await rewriteFiles(planTargets(operands, options), options, resolved);
+  const status = conclude(run.files, options);
+  // A refused file may hold what a pattern was meant for.
+  if (status !== EXIT.unusable && !options.quiet) printUnmatchedPatterns(run.unmatchedPatterns);
+  if (options.json) printJsonReport(run, options);
+  return status;
+}

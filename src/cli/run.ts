@@ -1,0 +1,225 @@
+/** One run over many files: read each, spread its objects over the threads, write it. */
+import { mkdirSync } from 'node:fs';
+import { InputError } from '../errors';
+import { reportObjects } from '../library/input';
+import type { IgnoredMember, ObjectResult, UnmatchedPattern } from '../library/results';
+import { Rewriter } from '../library/rewriter';
+import type { Rewritten } from '../library/rewriter';
+import type { ResolvedOptions } from '../options/resolve';
+import type { CommandOptions } from '../options/table';
+import { rewriteBatch, splitIntoBatches } from './batch';
+import type { Outcome } from './batch';
+import { failureMessage, systemReason } from './failure';
+import { checkTarget, outputsOf } from './outputs';
+import { Progress } from './progress';
+import { readInput, STANDARD_STREAM } from './read-input';
+import type { InputFile } from './read-input';
+import { checkDestination, stageFile } from './safe-write';
+import type { StagedFile } from './safe-write';
+import { breathe, watchSignals } from './signals';
+import type { Target } from './targets';
+import { plural } from './terminal';
+import type { WorkerPool } from './worker-pool';
+
+/** A thread must start and warm its own JIT; with less input than this it only slows the run. */
+const BYTES_PER_THREAD = 12 * 2 ** 20;
+
+/** Below this a write is over before a signal is likely to meet it. */
+const LONG_WRITE_BYTES = 2 ** 20;
+
+export interface FileReport {
+  path: string;
+  output: string;
+  status: 'rewritten' | 'unchanged' | 'refused';
+  /** Whether this run wrote `output`. */
+  written: boolean;
+  error?: string;
+  objects: ObjectResult[];
+  ignoredMembers: IgnoredMember[];
+}
+
+export interface RunReport {
+  files: FileReport[];
+  unmatchedPatterns: UnmatchedPattern[];
+}
+
+let isWarm = false;
+
+/** Whether this process has run the code that a rewrite needs, which is then worth caching. */
+export function hasRewritten(): boolean {
+  return isWarm;
+}
+
+export function hasSkips({ objects }: FileReport): boolean {
+  return objects.some(({ functions }) => functions.some(({ skips }) => skips.length > 0));
+}
+
+function refuse(report: FileReport, error: unknown): void {
+  Object.assign(report, { status: 'refused', error: failureMessage(error), objects: [] });
+}
+
+/** The results if there is one for every object; otherwise the first member's error is thrown. */
+function allRewritten(outcomes: Outcome[]): Rewritten[] {
+  const errors = outcomes.flatMap((outcome) => ('error' in outcome ? [outcome.error] : []));
+  if (errors.length === 0) return outcomes as Rewritten[];
+  const others = errors.filter((error) => error !== errors[0]).length;
+  throw new InputError(
+    errors[0] + (others ? `; ${plural(others, 'other member')} failed too` : ''),
+  );
+}
+
+class Run {
+  private readonly rewriter: Rewriter;
+  private readonly progress: Progress;
+  private readonly isLong: boolean;
+  private bytesLeft: number;
+  private pool: WorkerPool | undefined;
+  /** Pipes that were read for their facts, and cannot be read again. */
+  private readonly kept = new Map<Target, InputFile>();
+  /** Under `--strict`, what waits for the verdict on the whole run. */
+  private readonly held = new Map<FileReport, StagedFile[]>();
+
+  constructor(
+    private readonly targets: readonly Target[],
+    private readonly options: CommandOptions,
+    private readonly resolved: ResolvedOptions,
+  ) {
+    this.rewriter = new Rewriter(resolved, { details: options.json ?? false });
+    this.bytesLeft = targets.reduce((sum, { size }) => sum + size, 0);
+    this.progress = new Progress(this.bytesLeft, !options.quiet);
+    this.isLong = targets.length > 1 || this.bytesLeft > LONG_WRITE_BYTES;
+  }
+
+  async execute(): Promise<RunReport> {
+    const files = this.targets.map(({ path, output }): FileReport => {
+      return { path, output, status: 'unchanged', written: false, objects: [], ignoredMembers: [] };
+    });
+    if (this.rewriter.needsFacts)
+      this.targets.forEach((target, i) => this.learn(target, files[i]!));
+    await this.startWorkers();
+
+    const finishing: Promise<void>[] = [];
+    for (const [index, target] of this.targets.entries()) {
+      const report = files[index]!;
+      if (report.status === 'refused') continue;
+      const { finished } = await this.start(target, report);
+      finishing.push(finished);
+    }
+    await Promise.all(finishing);
+    this.release(files);
+    this.progress.erase();
+
+    const unmatched = this.resolved.unmatchedPatterns();
+    const unmatchedPatterns = (await this.pool?.stop(unmatched)) ?? unmatched;
+    if (this.isLong) await breathe();
+    return { files, unmatchedPatterns };
+  }
+
+  private learn(target: Target, report: FileReport): void {
+    try {
+      const input = readInput(target.path, this.resolved);
+      if (!input.stats.isFile() || target.path === STANDARD_STREAM) this.kept.set(target, input);
+      for (const object of input.objects) this.rewriter.learn(object);
+    } catch (error) {
+      refuse(report, error);
+    }
+  }
+
+  private async startWorkers(): Promise<void> {
+    const repaid = Math.floor(this.bytesLeft / BYTES_PER_THREAD);
+    if (repaid < 2) return;
+    const wanted = this.options.jobs ?? (await import('node:os')).availableParallelism();
+    if (wanted < 2) return;
+    const { WorkerPool } = await import('./worker-pool');
+    const setup = { options: this.options, context: this.rewriter.context };
+    this.pool = new WorkerPool(Math.min(wanted, repaid) - 1, setup);
+  }
+
+  /** Returns once every batch of the file has a thread; the next file can then be read. */
+  private async start(target: Target, report: FileReport): Promise<{ finished: Promise<void> }> {
+    const bytesAfter = this.bytesLeft - target.size;
+    try {
+      const input = this.kept.get(target) ?? readInput(target.path, this.resolved);
+      checkTarget(target, input, this.options);
+      const outcomes: (Outcome[] | Promise<Outcome[]>)[] = [];
+      for (const batch of splitIntoBatches(input.objects)) {
+        if (this.isLong) await breathe();
+        this.bytesLeft = Math.max(bytesAfter, this.bytesLeft - batch.size);
+        outcomes.push(
+          this.pool?.offer(batch, this.bytesLeft) ?? rewriteBatch(this.rewriter, batch.objects),
+        );
+        this.progress.update(this.bytesLeft);
+      }
+      const finished = Promise.all(outcomes)
+        .then((batches) => this.finish(target, input, allRewritten(batches.flat()), report))
+        .catch((error) => refuse(report, error));
+      if (!outcomes.some((outcome) => outcome instanceof Promise)) await finished;
+      return { finished };
+    } catch (error) {
+      return { finished: Promise.resolve(refuse(report, error)) };
+    } finally {
+      this.bytesLeft = bytesAfter;
+    }
+  }
+
+  private finish(target: Target, input: InputFile, results: Rewritten[], report: FileReport): void {
+    report.objects = reportObjects(input, results);
+    report.ignoredMembers = input.ignoredMembers;
+    if (results.some(({ bytes }) => bytes)) report.status = 'rewritten';
+    const outputs = outputsOf(target, input, results);
+    const { dryRun, strict } = this.options;
+    if (dryRun || (strict && hasSkips(report))) {
+      for (const { path } of outputs) checkDestination(path);
+      return;
+    }
+
+    if (this.isLong || outputs.length > 1) watchSignals();
+    this.makeOutDir();
+    const staged: StagedFile[] = [];
+    try {
+      for (const { path, pieces } of outputs) staged.push(stageFile(path, pieces));
+    } catch (error) {
+      for (const file of staged) file.discard();
+      throw error;
+    }
+    if (strict) this.held.set(report, staged);
+    else this.commit(report, staged);
+  }
+
+  private makeOutDir(): void {
+    const { outDir } = this.options;
+    try {
+      if (outDir !== undefined) mkdirSync(outDir, { recursive: true });
+    } catch (error) {
+      throw new InputError(`cannot create ${outDir}: ${systemReason(error)}; check --out-dir`);
+    }
+  }
+
+  private commit(report: FileReport, staged: StagedFile[]): void {
+    try {
+      for (const file of staged) file.commit();
+      report.written = staged.length > 0;
+      isWarm ||= report.status === 'rewritten';
+    } catch (error) {
+      for (const file of staged) file.discard();
+      refuse(report, error);
+    }
+  }
+
+  private release(files: FileReport[]): void {
+    if (this.held.size === 0) return;
+    const isClean = !files.some((file) => file.status === 'refused' || hasSkips(file));
+    for (const [report, staged] of this.held) {
+      if (isClean) this.commit(report, staged);
+      else for (const file of staged) file.discard();
+    }
+  }
+}
+
+export function rewriteFiles(
+  targets: readonly Target[],
+  options: CommandOptions,
+  resolved: ResolvedOptions,
+): Promise<RunReport> {
+  return new Run(targets, options, resolved).execute();
+}

@@ -1,0 +1,41 @@
+/** Removes unfinished files when the run is interrupted. */
+import { rmSync } from 'node:fs';
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+const unfinished = new Set<string>();
+let isWatching = false;
+
+function interrupt(signal: NodeJS.Signals): void {
+  for (const path of unfinished) rmSync(path, { force: true });
+  dieOf(signal);
+}
+
+/** Ends the process by `signal`, so that its parent sees why. */
+export function dieOf(signal: NodeJS.Signals): void {
+  process.removeAllListeners(signal);
+  process.kill(process.pid, signal);
+}
+
+/**
+ * From now on a signal takes effect only in `breathe` or another wait. A run of one small file
+ * does without this: its temporary file lives for microseconds.
+ */
+export function watchSignals(): void {
+  if (!isWatching) for (const signal of SIGNALS) process.on(signal, interrupt);
+  isWatching = true;
+}
+
+/** Lets signals and the workers' messages in. */
+export function breathe(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+export function removeOnSignal(path: string): void {
+  unfinished.add(path);
+}
+
+/** Returns whether `path` was still listed. */
+export function forgetOnSignal(path: string): boolean {
+  return unfinished.delete(path);
+}

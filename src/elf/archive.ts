@@ -1,0 +1,104 @@
+/** Reads `ar` archives: GNU and BSD, ordinary and thin. Members stay views of the input. */
+import { hex, InputError, malformed } from '../errors';
+
+export const MAGIC = '!<arch>\n';
+export const THIN_MAGIC = '!<thin>\n';
+export const HEADER_SIZE = 60;
+export const NAME_SIZE = 16;
+export const SIZE_FIELD = 48;
+export const SIZE_DIGITS = 10;
+
+export interface ArchiveMember {
+  /** Not unique. In a thin archive it is a path, relative to the archive's directory. */
+  readonly name: string;
+  /** Of its header in the archive, which is how the symbol index names it. */
+  readonly offset: number;
+  /** The fixed header and, in a BSD archive, the long name that follows it. */
+  readonly header: Uint8Array;
+  /** Empty in a thin archive. */
+  readonly bytes: Uint8Array;
+}
+
+export interface Archive {
+  readonly isThin: boolean;
+  readonly index: ArchiveMember | undefined;
+  readonly longNames: ArchiveMember | undefined;
+  readonly members: readonly ArchiveMember[];
+}
+
+const INDEX_NAME = /^(?:\/|\/SYM64\/|__\.SYMDEF(?:_64)?(?: SORTED)?)$/;
+const LONG_NAMES = '//';
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+function gnuLongName(reference: string, table: Buffer | undefined): string {
+  if (reference.includes(':')) {
+    throw new InputError(
+      'this thin archive names the members of another archive; rewrite that archive, ' +
+        'then make this one again',
+    );
+  }
+  const start = Number(reference.slice(1));
+  const end = table && start < table.length ? table.indexOf('\n', start) : -1;
+  if (end < 0) throw malformed(`the member name ${reference} is not in the table of names`);
+  return table!.toString('utf8', start, table![end - 1] === 0x2f ? end - 1 : end);
+}
+
+function readMember(file: Buffer, offset: number, isThin: boolean, longNames?: Buffer) {
+  const fields = file.toString('latin1', offset, offset + HEADER_SIZE);
+  const sizeText = fields.slice(SIZE_FIELD, SIZE_FIELD + SIZE_DIGITS).trim();
+  if (fields.length < HEADER_SIZE || !fields.endsWith('`\n') || !/^\d+$/.test(sizeText)) {
+    throw malformed(`the archive has no valid member header at ${hex(offset)}`);
+  }
+  let name = file.toString('utf8', offset, offset + NAME_SIZE).trimEnd();
+  const isTable = name === LONG_NAMES || INDEX_NAME.test(name);
+  let start = offset + HEADER_SIZE;
+  const end = isThin && !isTable ? start : start + Number(sizeText);
+
+  if (/^#1\/\d+$/.test(name)) {
+    const nameEnd = start + Number(name.slice(3));
+    if (nameEnd > end) throw malformed(`the member at ${hex(offset)} is shorter than its name`);
+    name = file.toString('utf8', start, nameEnd).split('\0', 1)[0]!;
+    start = nameEnd;
+  } else if (/^\/\d/.test(name)) {
+    // GNU ar can leave the last character of the short name behind the reference.
+    name = gnuLongName(name.split(' ', 1)[0]!, longNames);
+  } else if (!isTable) {
+    name = name.replace(/\/$/, '');
+  }
+  if (end > file.length) throw malformed(`member ${name} reaches past the end of the archive`);
+  const view = (from: number, to: number) =>
+    new Uint8Array(file.buffer, file.byteOffset + from, to - from);
+  return { member: { name, offset, header: view(offset, start), bytes: view(start, end) }, end };
+}
+
+export function readArchive(bytes: Uint8Array): Archive {
+  const file = asBuffer(bytes);
+  const isThin = file.toString('latin1', 0, THIN_MAGIC.length) === THIN_MAGIC;
+  const members: ArchiveMember[] = [];
+  let index: ArchiveMember | undefined;
+  let longNames: ArchiveMember | undefined;
+  let nameTable: Buffer | undefined;
+
+  for (let offset = MAGIC.length; offset < file.length;) {
+    const { member, end } = readMember(file, offset, isThin, nameTable);
+    if (member.name === LONG_NAMES) {
+      if (longNames) throw malformed('the archive has two tables of member names');
+      longNames = member;
+      nameTable = asBuffer(member.bytes);
+    } else if (!INDEX_NAME.test(member.name)) {
+      members.push(member);
+    } else if (offset === MAGIC.length) {
+      index = member;
+    } else {
+      throw new InputError(
+        'the archive has a second symbol index, as Windows libraries do; ' +
+          'build it for Linux, and pack it with ar or llvm-ar',
+      );
+    }
+    offset = end + (end % 2);
+  }
+  return { isThin, index, longNames, members };
+}

@@ -1,0 +1,107 @@
+/** Takes an input apart into its objects, and puts it together again. */
+import { readArchive } from '../elf/archive';
+import type { Archive } from '../elf/archive';
+import { writeArchive } from '../elf/archive-write';
+import type { Replacement } from '../elf/archive-write';
+import { identify, whyNotAnObject } from '../elf/identify';
+import { InputError } from '../errors';
+import type { NameMatcher } from '../settings';
+import type { IgnoredMember, ObjectResult } from './results';
+import type { Rewritten } from './rewriter';
+
+export interface InputObject {
+  /** `null` for a file that is in no archive. */
+  readonly member: string | null;
+  /** Among all the members of its archive. */
+  readonly position: number;
+  readonly bytes: Uint8Array;
+}
+
+export interface Input {
+  readonly bytes: Uint8Array;
+  /** The members of a thin one hold the bytes of the files that they name. */
+  readonly archive: Archive | undefined;
+  readonly objects: readonly InputObject[];
+  readonly ignoredMembers: IgnoredMember[];
+}
+
+export interface InputRules {
+  readonly skipMember: NameMatcher;
+  /** Take an executable or a shared library as the input's one object. */
+  readonly acceptLinked?: boolean;
+  /** Without it, thin archives are refused. */
+  readonly readThinMember?: (path: string) => Uint8Array;
+}
+
+/** The refusal of a whole archive for the sake of one member. */
+export function memberError(member: string | null, cause: string): InputError {
+  if (member === null) return new InputError(cause);
+  return new InputError(`member ${member}: ${cause} (--skip-member leaves a member as it is)`);
+}
+
+function loadArchive(bytes: Uint8Array, { readThinMember }: InputRules): Archive {
+  const archive = readArchive(bytes);
+  if (!archive.isThin) return archive;
+  if (!readThinMember) {
+    throw new InputError('a thin archive, which only names other files; rewrite those files');
+  }
+  const members = archive.members.map((member) => ({
+    ...member,
+    bytes: readThinMember(member.name),
+  }));
+  return { ...archive, members };
+}
+
+/** Throws an InputError unless all the code in `bytes` is supported, or skipped by name. */
+export function splitInput(bytes: Uint8Array, rules: InputRules): Input {
+  const kind = identify(bytes);
+  if (kind === 'object' || (kind === 'linked' && rules.acceptLinked)) {
+    const objects = [{ member: null, position: 0, bytes }];
+    return { bytes, archive: undefined, objects, ignoredMembers: [] };
+  }
+  if (kind !== 'archive') throw whyNotAnObject(bytes);
+
+  const archive = loadArchive(bytes, rules);
+  const objects: InputObject[] = [];
+  const ignoredMembers: IgnoredMember[] = [];
+  archive.members.forEach(({ name: member, bytes }, position) => {
+    const memberKind = identify(bytes);
+    if (rules.skipMember.matches([member, member.slice(member.lastIndexOf('/') + 1)])) {
+      ignoredMembers.push({ member, reason: 'skip-member' });
+    } else if (memberKind === 'object') {
+      objects.push({ member, position, bytes });
+    } else if (memberKind === 'data') {
+      ignoredMembers.push({ member, reason: 'not-an-object' });
+    } else {
+      throw memberError(member, whyNotAnObject(bytes).message);
+    }
+  });
+  return { bytes, archive, objects, ignoredMembers };
+}
+
+/** For each member of the archive, its new content if it has any. */
+export function replacementsOf(
+  { objects }: Input,
+  results: readonly Rewritten[],
+): (Replacement | undefined)[] {
+  const replacements: (Replacement | undefined)[] = [];
+  results.forEach(({ bytes, symbols }, index) => {
+    if (bytes) replacements[objects[index]!.position] = { bytes, symbols };
+  });
+  return replacements;
+}
+
+/** The new file in pieces, or `undefined` if nothing changed. `results` follows `input.objects`. */
+export function joinInput(input: Input, results: readonly Rewritten[]): Uint8Array[] | undefined {
+  const changed = results.find(({ bytes }) => bytes)?.bytes;
+  if (!changed) return undefined;
+  return input.archive ? writeArchive(input.archive, replacementsOf(input, results)) : [changed];
+}
+
+export function reportObjects(input: Input, results: readonly Rewritten[]): ObjectResult[] {
+  return results.map(({ bytes, report }, index) => ({
+    member: input.objects[index]!.member,
+    status: bytes ? 'rewritten' : 'unchanged',
+    ...report,
+  }));
+}

@@ -1,0 +1,29 @@
+import type { ObjectReport } from '../report';
+
+/** One object: the input itself, or a member of an archive. */
+export interface ObjectResult extends ObjectReport {
+  /** `null` for an object that is in no archive. */
+  member: string | null;
+  status: 'rewritten' | 'unchanged';
+}
+
+/** An archive member that was copied without being looked at. */
+export interface IgnoredMember {
+  member: string;
+  reason: 'skip-member' | 'not-an-object';
+}
+
+export interface UnmatchedPattern {
+  /** As spelled on the command line, such as `--only`. */
+  option: string;
+  pattern: string;
+}
+
+export interface RewriteResult {
+  /** The new object or archive; the input itself if nothing changed. */
+  bytes: Uint8Array;
+  changed: boolean;
+  objects: ObjectResult[];
+  ignoredMembers: IgnoredMember[];
+  unmatchedPatterns: UnmatchedPattern[];
+}

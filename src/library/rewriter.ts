@@ -1,0 +1,69 @@
+import { definedSymbols } from '../elf/archive-index';
+import type { MemberSymbols } from '../elf/archive-index';
+import { readObject } from '../elf/read';
+import { InputError } from '../errors';
+import type { ResolvedOptions } from '../options/resolve';
+import type { ObjectReport } from '../report';
+import { rewriteObject } from '../rewrite/rewrite-object';
+import type { RewriteContext } from '../rewrite/rewrite-object';
+import { collectRunFacts, emptyRunFacts } from '../rewrite/run-facts';
+import { memberError } from './input';
+import type { InputObject } from './input';
+
+/** Plain data, so that it can cross between threads. */
+export interface Rewritten {
+  report: ObjectReport;
+  /** Absent if nothing changed. */
+  bytes?: Uint8Array;
+  /** Of a changed archive member, for the index. */
+  symbols?: MemberSymbols;
+}
+
+function naming<T>({ member }: InputObject, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof InputError ? memberError(member, error.message) : error;
+  }
+}
+
+/** The objects of one run, on one thread: what the API, the command line and its workers call. */
+export class Rewriter {
+  constructor(
+    readonly options: ResolvedOptions,
+    readonly context: RewriteContext,
+  ) {}
+
+  /** If so, `learn` must see every object of the run before the first is rewritten. */
+  get needsFacts(): boolean {
+    const { jumpTable, jumpTableFor } = this.options.settings;
+    return jumpTable || !jumpTableFor.isEmpty;
+  }
+
+  learn(object: InputObject): void {
+    const facts = (this.context.facts ??= emptyRunFacts());
+    naming(object, () => collectRunFacts(object.bytes, facts));
+  }
+
+  rewrite(object: InputObject): Rewritten {
+    const { bytes, report } = naming(object, () =>
+      rewriteObject(object.bytes, this.options.settings, this.context),
+    );
+    this.tryUnmatchedPatterns(object.bytes);
+    if (bytes === object.bytes) return { report };
+    if (object.member === null) return { report, bytes };
+    return { report, bytes, symbols: definedSymbols(bytes) };
+  }
+
+  /** The engine stops asking once it has an answer, so a pattern can match and not know it. */
+  private tryUnmatchedPatterns(bytes: Uint8Array): void {
+    const lists = this.options.symbolPatterns.filter(({ unmatched }) => unmatched.size > 0);
+    if (lists.length === 0) return;
+    const { symbols } = readObject(bytes);
+    const names: string[] = [];
+    for (let id = 1; id < symbols.count; id++) {
+      if (symbols.isFunction(id)) names.push(symbols.name(id));
+    }
+    for (const list of lists) list.matches(names);
+  }
+}
