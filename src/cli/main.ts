@@ -11,9 +11,10 @@ async function dispatch(invocation: Invocation): Promise<number> {
   switch (invocation.command) {
     case 'rewrite':
       return runRewrite(invocation);
+    case 'cc':
+      return (await import('./cc-command')).runCc(invocation);
     case 'check':
     case 'inspect':
-    case 'cc':
       throw new Error(`${invocation.command} is not connected`);
   }
 }

@@ -1,12 +1,12 @@
 import { UsageError } from '../errors';
 import { readTextFile } from './text-file';
 
-const MOST_FILES = 2000;
+const MOST_FILES = 1000;
 const WORD = /(?:\\[^]|"(?:\\[^]|[^"\\])*"|'(?:\\[^]|[^'\\])*'|[^\s"'\\]+|\\$)+|["']/g;
 const QUOTING = /\\([^])|"((?:\\[^]|[^"\\])*)"|'((?:\\[^]|[^'\\])*)'/g;
 
 /** GCC's rules: blanks separate, quotes group, and a backslash escapes, even inside quotes. */
-export function splitWords(text: string, label: string): string[] {
+function splitWords(text: string, label: string): string[] {
   return (text.match(WORD) ?? []).map((word) => {
     if (word === '"' || word === "'") throw new UsageError(`${label}: a ${word} is never closed`);
     return word.replace(
@@ -18,13 +18,13 @@ export function splitWords(text: string, label: string): string[] {
 }
 
 /** Gives the words of an `@FILE` argument. It counts its calls, to stop a file that names itself. */
-export function responseFileReader(): (argument: string) => string[] {
+export function responseFileReader(read = readTextFile): (argument: string) => string[] {
   let count = 0;
   return (argument) => {
     if (++count > MOST_FILES) {
       throw new UsageError(`${argument}: over ${MOST_FILES} response files; does one name itself?`);
     }
-    return splitWords(readTextFile(argument.slice(1), argument), argument);
+    return splitWords(read(argument.slice(1), argument), argument);
   };
 }
 

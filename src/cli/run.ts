@@ -177,7 +177,7 @@ class Run {
     this.makeOutDir();
     const staged: StagedFile[] = [];
     try {
-      for (const { path, pieces } of outputs) staged.push(stageFile(path, pieces));
+      for (const { path, pieces } of outputs) staged.push(stageFile(path, pieces, target.isOurs));
     } catch (error) {
       for (const file of staged) file.discard();
       throw error;

@@ -122,8 +122,8 @@ function stageStream(path: string, pieces: readonly Uint8Array[]): StagedFile {
   return { commit, discard() {} };
 }
 
-export function stageFile(path: string, pieces: readonly Uint8Array[]): StagedFile {
-  const existing = checkDestination(path);
+export function stageFile(path: string, pieces: readonly Uint8Array[], isOurs = false): StagedFile {
+  const existing = isOurs ? fs.statSync(path) : checkDestination(path);
   if (isStandardOutput(path) || DESCRIPTOR_PATH.test(path) || (existing && !existing.isFile())) {
     return stageStream(path, pieces);
   }

@@ -11,6 +11,8 @@ export interface Target {
   readonly path: string;
   readonly output: string;
   readonly isInPlace: boolean;
+  /** Made by this run, so it may be replaced even if it is read-only. */
+  readonly isOurs?: boolean;
   /** Zero if unknown. */
   readonly size: number;
 }

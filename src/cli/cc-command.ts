@@ -1,0 +1,117 @@
+/**
+ * The compiler launcher. Build tools trust an object that is newer than its source, so whatever
+ * goes wrong, an object that the compiler wrote is either rewritten or removed.
+ */
+import { spawnSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
+import { basename, delimiter, join } from 'node:path';
+import { identify } from '../elf/identify';
+import { UsageError } from '../errors';
+import { resolveOptions } from '../options/resolve';
+import type { ResolvedOptions } from '../options/resolve';
+import type { CommandOptions } from '../options/table';
+import type { Settings } from '../settings';
+import type { Invocation } from './arguments';
+import { readCompilerCommand } from './compiler-command';
+import type { CompilerCommand } from './compiler-command';
+import { errorCode, EXIT } from './failure';
+import { readFile } from './read-input';
+import { conclude } from './rewrite-command';
+import { rewriteFiles } from './run';
+import { isStandardOutput } from './safe-write';
+import { breathe, dieOf, removeOnSignal, watchSignals } from './signals';
+import { identity, planTargets, tryStat } from './targets';
+import { printWarning } from './terminal';
+
+/** They stop GCC from assuming that a callee leaves scratch registers and the stack alone. */
+const GCC_FLAGS = ['-fno-ipa-ra', '-fno-ipa-stack-alignment'];
+
+function mayBeHooked({ pad, functionPads, hotpatch, xray, localCalls }: Settings): boolean {
+  const pads = pad === 'default' || !!pad?.total || functionPads.some(({ spec }) => spec.total > 0);
+  return xray || hotpatch || (pads && localCalls === 'pad');
+}
+
+/** The name decides where it can, since asking the compiler costs a process. */
+function isGcc(compiler: string): boolean {
+  const places = compiler.includes('/')
+    ? [compiler]
+    : (process.env.PATH ?? '').split(delimiter).map((directory) => join(directory, compiler));
+  const name = basename(identity(places.find(tryStat) ?? compiler));
+  if (name.includes('clang')) return false;
+  if (/(?:^|-)(?:gcc|g\+\+|gfortran)(?:-[\d.]+)?$/.test(name)) return true;
+  const { stdout } = spawnSync(compiler, ['-dM', '-E', '-x', 'c', '-'], { encoding: 'utf8' });
+  return /\b__GNUC__\b/.test(stdout) && !/\b__(?:clang__|INTEL_COMPILER|NVCOMPILER)\b/.test(stdout);
+}
+
+function runCompiler([program, ...args]: readonly string[]) {
+  const { error, status, signal } = spawnSync(program!, args, { stdio: 'inherit' });
+  if (error) {
+    const cause = errorCode(error) === 'ENOENT' ? 'there is no such program' : errorCode(error);
+    throw new UsageError(`cannot run ${program}: ${cause}; check the command after --`);
+  }
+  return { status: status ?? EXIT.unusable, signal };
+}
+
+/** Differs after any write to `path`; `undefined` unless it is a plain file. */
+function stamp(path: string): string | undefined {
+  const stats = tryStat(path);
+  return stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : undefined;
+}
+
+async function rewriteOrRemove(
+  written: string[],
+  options: CommandOptions,
+  resolved: ResolvedOptions,
+): Promise<number> {
+  let status: number = EXIT.unusable;
+  try {
+    // A precompiled header or module comes from -c too.
+    const objects = written.filter((path) => identify(readFile(path).bytes) !== 'data');
+    // ccache can hand out a read-only link into its cache, which the rename leaves untouched.
+    const targets = planTargets(objects, options).map((target) => ({ ...target, isOurs: true }));
+    const { files } = await rewriteFiles(targets, options, resolved);
+    return (status = conclude(files, options));
+  } finally {
+    if (status !== EXIT.done) removeAll(written);
+  }
+}
+
+function removeAll(paths: readonly string[]): void {
+  for (const path of paths) rmSync(identity(path), { force: true });
+}
+
+function warnOfDirectLink({ step, sources }: CompilerCommand, { quiet }: CommandOptions): void {
+  // Some of autoconf's probes take any message for a failure.
+  const source = sources.find((path) => !basename(path).startsWith('conftest'));
+  if (step !== 'link' || source === undefined || quiet) return;
+  printWarning(`${source} is compiled and linked in one step, so it is not rewritten; use -c`);
+}
+
+export async function runCc({ options, operands }: Invocation): Promise<number> {
+  const resolved = await resolveOptions(options);
+  const command = readCompilerCommand(operands);
+  const { compilerIndex, step, objects } = command;
+  if (objects.some(isStandardOutput)) {
+    throw new UsageError('an object on standard output cannot be rewritten; give -o a file');
+  }
+  const addsFlags =
+    step === 'compile' && mayBeHooked(resolved.settings) && isGcc(operands[compilerIndex]!);
+  const before = objects.map(stamp);
+  if (objects.length > 0) watchSignals();
+
+  // In front of the user's flags, which therefore win.
+  const { status, signal } = runCompiler(
+    operands.toSpliced(compilerIndex + 1, 0, ...(addsFlags ? GCC_FLAGS : [])),
+  );
+  if (status !== 0) {
+    removeAll(objects.filter((path, index) => ![undefined, before[index]].includes(stamp(path))));
+    if (signal) dieOf(signal);
+    return status;
+  }
+  warnOfDirectLink(command, options);
+
+  const written = objects.filter(stamp);
+  for (const path of written) removeOnSignal(identity(path));
+  await breathe();
+  return rewriteOrRemove(written, options, resolved);
+}
