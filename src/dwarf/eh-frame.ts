@@ -28,7 +28,7 @@ export function readUnwindInfo(object: ElfObject): UnwindInfo {
   const frames: Frame[] = [];
   for (const section of object.sections) {
     if (!section.relocations || !isEhFrame(section)) continue;
-    const table = readFrameTable(object, section, true);
+    const table = readFrameTable(object, section);
     tables.push(table);
     for (const frame of table.frames) if (frame.section !== 0) frames.push(frame);
   }

@@ -41,7 +41,7 @@ export function writeUnsigned(bytes: Uint8Array, at: number, size: number, value
   if (size === 4) write32(bytes, at, value);
   else if (size === 8) write64(bytes, at, value);
   else if (size === 2) writeU16(bytes, at, value);
-  else bytes[at] = value;
+  else for (let i = 0; i < size; i++) bytes[at + i] = value >> (i * 8);
 }
 
 /** Overwrites the ULEB128 field of `size` bytes at `at`, if `value` fits in it. */

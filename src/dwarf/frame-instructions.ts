@@ -15,8 +15,10 @@ export const enum CFA {
   DefCfaRegister = 0x0d,
   DefCfaOffset = 0x0e,
   DefCfaExpression = 0x0f,
+  Expression = 0x10,
   DefCfaSf = 0x12,
   DefCfaOffsetSf = 0x13,
+  ValExpression = 0x16,
   /** These three hold an operand in their low six bits. */
   AdvanceLoc = 0x40,
   Offset = 0x80,
@@ -28,6 +30,12 @@ const OPERANDS = '0????2111200211bB22122B' + '?'.repeat(0x2d - 0x17) + '012';
 
 export function isAdvance(opcode: number): boolean {
   return opcode >> 6 === 1 || (opcode >= CFA.AdvanceLoc1 && opcode <= CFA.AdvanceLoc4);
+}
+
+export function holdsExpression(opcode: number): boolean {
+  return (
+    opcode === CFA.DefCfaExpression || opcode === CFA.Expression || opcode === CFA.ValExpression
+  );
 }
 
 /** The size of the operand that follows an advance's opcode. */

@@ -1,8 +1,10 @@
 /** Reads the records of `.eh_frame` and `.debug_frame`, which differ only in their headers. */
 import { ByteReader } from '../bytes/reader';
+import type { Moves } from '../elf/moves';
 import type { ElfObject } from '../elf/object';
 import type { Section } from '../elf/section';
 import { hex, malformed } from '../errors';
+import { LIMITS } from '../limits';
 import type { Lsda } from './exception-table';
 import { encodedSize, Encoding, enterExtent, type Extent, ULEB, unsupported } from './fields';
 import { RelocationFinder } from './relocation-finder';
@@ -50,18 +52,17 @@ export interface FrameTable {
   frames: Frame[];
   relocations: RelocationFinder;
   object: ElfObject;
+  moves: Moves | undefined;
 }
 
 export const NO_LANDING_PADS: readonly number[] = [];
 
-export function readFrameTable(
-  object: ElfObject,
-  section: Section,
-  isEhFrame: boolean,
-): FrameTable {
+/** `.eh_frame` is read before the code moves; `.debug_frame` after, and so with the `moves`. */
+export function readFrameTable(object: ElfObject, section: Section, moves?: Moves): FrameTable {
+  const isEhFrame = section.name === '.eh_frame';
   const relocations = new RelocationFinder(section);
   const bytes = section.data;
-  const table: FrameTable = { section, bytes, isEhFrame, frames: [], relocations, object };
+  const table: FrameTable = { section, bytes, isEhFrame, frames: [], relocations, object, moves };
   const reader = new ByteReader(bytes, section.name);
   const cies = new Map<number, Cie>();
   let cie: Cie | undefined;
@@ -92,8 +93,9 @@ function readCiePointer(table: FrameTable, reader: ByteReader, record: Extent): 
 }
 
 /** Symbol plus addend, as an offset in the symbol's section. */
-export function targetOf({ object, relocations }: FrameTable, relocation: number): number {
+export function targetOf({ object, relocations, moves }: FrameTable, relocation: number): number {
   const table = relocations.table!;
+  if (moves) return moves.oldTarget(table, relocation);
   return object.symbols.value(table.symbol(relocation)) + table.addend(relocation);
 }
 
@@ -159,7 +161,8 @@ function readFrame(table: FrameTable, reader: ByteReader, record: Extent, cie: C
   const symbol = startRelocation < 0 ? 0 : relocations.table!.symbol(startRelocation);
   const section = symbol === 0 ? 0 : Math.max(object.symbols.section(symbol), 0);
   const start = section === 0 ? 0 : targetOf(table, startRelocation);
-  if (section !== 0 && (start < 0 || start + length > object.sections[section]!.size)) {
+  const limit = section === 0 || table.moves ? LIMITS.objectBytes : object.sections[section]!.size;
+  if (section !== 0 && (start < 0 || start + length > limit)) {
     throw malformed(`the FDE at ${hex(record.start)} of ${reader.what} reaches outside its code`);
   }
   return {

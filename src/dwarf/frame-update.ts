@@ -10,10 +10,12 @@ import { ByteReader } from '../bytes/reader';
 import { type AddressMap, Side } from '../elf/address-map';
 import type { Moves } from '../elf/moves';
 import { Splicer } from '../elf/splice';
+import { visitExpression } from './expressions';
 import { contentsOf, fitsIn, unsupported, writeExtent, writeUnsigned } from './fields';
 import {
   advanceSize,
   CFA,
+  holdsExpression,
   isAdvance,
   readAdvance,
   readSetLoc,
@@ -109,10 +111,30 @@ function updateLocations(
       oldLocation = oldTargets[relocation]!;
       newLocation = Math.max(map.map(oldLocation, Side.End), newStart);
       moves.retarget(section.relocations!, relocation, newLocation);
-    } else skipOperands(reader, opcode);
+    } else if (holdsExpression(opcode)) checkExpression(frame, reader, opcode, map);
+    else skipOperands(reader, opcode);
     padding = reader.offset;
   }
   return advances && { frame, advances, padding };
+}
+
+/** A rule that computes with the program counter has distances in the code built into it. */
+function checkExpression(frame: Frame, reader: ByteReader, opcode: number, map: AddressMap): void {
+  if (opcode !== CFA.DefCfaExpression) reader.uleb();
+  const start = reader.skip(reader.uleb());
+  if (map.mapLength(frame.start, frame.length) === frame.length) return;
+  const programCounter = frame.table.object.machine === 'x86-64' ? 16 : 32;
+  const expression = new ByteReader(reader.bytes, reader.what, start, reader.offset);
+  visitExpression(
+    expression,
+    { version: 4, offsetSize: 4 },
+    {
+      register(number) {
+        if (number === programCounter)
+          throw unsupported(reader.what, start, 'a rule that depends on the program counter');
+      },
+    },
+  );
 }
 
 function advanceFor(delta: number): number {

@@ -1,0 +1,104 @@
+/**
+ * Compressed debug sections: SHF_COMPRESSED with zlib or zstd, and GNU's older `.zdebug_*`.
+ * A changed zstd section is written back with zlib, which every reader of zstd sections reads too.
+ */
+/* eslint-disable @typescript-eslint/no-require-imports -- most runs need neither library */
+import { matchesAt, readU32, readU64, TWO_TO_32, write32, write64 } from '../bytes/integers';
+import { SHF } from '../elf/constants';
+import type { Section } from '../elf/section';
+import { InputError, malformed } from '../errors';
+import { LIMITS } from '../limits';
+
+const enum Method {
+  Zlib = 1,
+  Zstd = 2,
+}
+
+const ELF_HEADER_SIZE = 24;
+/** "ZLIB", then the size, big-endian. */
+const GNU_HEADER_SIZE = 12;
+const GNU_MAGIC = [0x5a, 0x4c, 0x49, 0x42];
+
+const zlib = () => require('node:zlib') as typeof import('node:zlib');
+
+function hasElfHeader(section: Section): boolean {
+  return (section.flags & SHF.COMPRESSED) !== 0;
+}
+
+export function isCompressed(section: Section): boolean {
+  if (hasElfHeader(section)) return true;
+  return section.nameStartsWith('.zdebug_') && matchesAt(section.data, 0, GNU_MAGIC);
+}
+
+/** Decompresses the sections of one object, within one limit for all of them. */
+export class Decompressor {
+  private allowance: number = LIMITS.decompressedBytes;
+
+  decompress(section: Section): Uint8Array {
+    const { data, name } = section;
+    const isElf = hasElfHeader(section);
+    const headerSize = isElf ? ELF_HEADER_SIZE : GNU_HEADER_SIZE;
+    if (data.length < headerSize) throw malformed(`compressed section ${name} has no header`);
+    const size = isElf ? readU64(data, 8) : readBigEndian(data, 4);
+    if ((this.allowance -= size) < 0) {
+      throw new InputError(
+        `with ${name}, its debug sections decompress to over ${LIMITS.decompressedBytes} bytes; ` +
+          'split the object',
+      );
+    }
+    const method = isElf ? readU32(data, 0) : Method.Zlib;
+    if (method !== Method.Zlib && method !== Method.Zstd) {
+      throw new InputError(`${name} is compressed in an unknown way; build with -gz=zlib`);
+    }
+    const bytes = tryToExpand(method, data.subarray(headerSize), size);
+    if (bytes?.length !== size) throw malformed(`${name} does not decompress to its stated size`);
+    return new Uint8Array(bytes.buffer, bytes.byteOffset, size);
+  }
+}
+
+function readBigEndian(bytes: Uint8Array, at: number): number {
+  const view = new DataView(bytes.buffer, bytes.byteOffset + at, 8);
+  return view.getUint32(0) * TWO_TO_32 + view.getUint32(4);
+}
+
+/** Memory grows with what the stream really holds, up to `size`. */
+function tryToExpand(method: Method, stream: Uint8Array, size: number): Uint8Array | undefined {
+  const expand = method === Method.Zlib ? inflate : expandZstd;
+  try {
+    return expand(stream, size);
+  } catch {
+    return undefined;
+  }
+}
+
+function inflate(stream: Uint8Array, size: number): Uint8Array {
+  return zlib().inflateSync(stream, { maxOutputLength: Math.max(size, 1) });
+}
+
+function expandZstd(stream: Uint8Array, size: number): Uint8Array {
+  const { Decompress } = require('fzstd') as typeof import('fzstd');
+  const blocks: Uint8Array[] = [];
+  let total = 0;
+  const decoder = new Decompress((block) => {
+    if ((total += block.length) > size) throw new RangeError('longer than stated');
+    blocks.push(block);
+  });
+  decoder.push(stream, true);
+  return Buffer.concat(blocks);
+}
+
+/** Compresses the section's new contents, under a header like the one in `original`. */
+export function recompress(section: Section, original: Uint8Array): void {
+  const { data } = section;
+  const stream = zlib().deflateSync(data, { level: 3 });
+  const isElf = hasElfHeader(section);
+  const headerSize = isElf ? ELF_HEADER_SIZE : GNU_HEADER_SIZE;
+  const result = new Uint8Array(headerSize + stream.length);
+  result.set(original.subarray(0, headerSize));
+  result.set(stream, headerSize);
+  if (isElf) {
+    write32(result, 0, Method.Zlib);
+    write64(result, 8, data.length);
+  } else new DataView(result.buffer).setUint32(8, data.length);
+  section.data = result;
+}

@@ -1,0 +1,91 @@
+/** Makes the DWARF sections of an object follow its code. */
+import { type AddressMap, Side } from '../elf/address-map';
+import type { Moves } from '../elf/moves';
+import type { ElfObject } from '../elf/object';
+import { followSplices, type Splicer } from '../elf/splice';
+import { relocateAddedAddresses } from './address-pool';
+import { updateAranges } from './aranges';
+import { OP } from './constants';
+import { type DebugTable, DebugTables } from './debug-table';
+import { followGrownDies } from './die-references';
+import { readUnits } from './dies';
+import { readFrameTable } from './frame-table';
+import { updateFrameTable } from './frame-update';
+import { updateLines } from './line-update';
+import { holdsLists, updateListOffsets, type Visits } from './lists';
+import { type MovedDies, updateNameIndexes } from './name-indexes';
+import { findHiddenPrologues, findPrologueEnds } from './prologue-ends';
+import { type UpdatedUnit, updateUnit } from './unit-update';
+
+/** If it throws, the debug sections are half updated and fit only to be removed. */
+export function updateDebugInformation(object: ElfObject, moves: Moves): void {
+  const tables = new DebugTables(object, moves);
+  const all = [...tables.byId.values()];
+  const describingCode = new Set(all.filter((table) => table.pointsIntoMovedCode));
+  if (describingCode.size === 0) return;
+
+  const visits: Visits = new Map();
+  const units = tables
+    .ofKind('info')
+    .flatMap(readUnits)
+    .map((unit, number) => updateUnit(unit, visits, number));
+  const movedDies = moveDies(units);
+  if (movedDies.size > 0) updateNameIndexes(tables, movedDies);
+
+  const hiddenPrologues = findHiddenPrologues(object, units);
+  const splicers: Splicer[] = [];
+  for (const table of describingCode) {
+    if (table.kind === 'frame') {
+      updateDebugFrame(table, splicers);
+      continue;
+    }
+    if (table.kind === 'line') updateLines(table, findPrologueEnds(table, hiddenPrologues));
+    else if (table.kind === 'aranges') updateAranges(table);
+    table.retarget((offset) => isPlainAddress(table, offset));
+  }
+
+  const maps = new Map<DebugTable, AddressMap>();
+  for (const table of all) {
+    if (table.resizes.size === 0) continue;
+    const splicer = table.splice();
+    if (holdsLists(table)) updateListOffsets(table, splicer.map);
+    splicers.push(splicer);
+    maps.set(table, splicer.map);
+  }
+  followSplices(object, splicers);
+  for (const { addedAddresses: added } of units) {
+    if (added) relocateAddedAddresses(added, maps.get(added.table)!.map(added.at, Side.End));
+  }
+  for (const table of all) table.finish();
+}
+
+function moveDies(units: UpdatedUnit[]): MovedDies {
+  const moved: MovedDies = new Map();
+  /** For each section, its resized fields that no unit has taken yet, the lowest last. */
+  const resized = new Map<DebugTable, number[]>();
+  for (const updated of units) {
+    const { table, start, end } = updated.unit;
+    let fields = resized.get(table);
+    if (!fields) resized.set(table, (fields = [...table.resizes.keys()].sort((a, b) => b - a)));
+    const grown = fields.splice(fields.findLastIndex((at) => at >= end) + 1);
+    if (grown.length === 0) continue;
+    if (!moved.has(table)) moved.set(table, new Map());
+    moved.get(table)!.set(start, followGrownDies(updated, grown));
+  }
+  return moved;
+}
+
+function updateDebugFrame(table: DebugTable, splicers: Splicer[]): void {
+  const { object, moves } = table.all;
+  table.section.data = table.output;
+  const splicer = updateFrameTable(readFrameTable(object, table.section, moves), moves);
+  if (splicer) splicers.push(splicer);
+}
+
+/** Whether a relocation that no reader has met is known to be an address and no more. */
+function isPlainAddress(table: DebugTable, offset: number): boolean {
+  // Every DIE has been read. So what is left of the lists is an operand of DW_OP_addr, or belongs
+  // to a list that nothing names; what is left of the pool serves DW_OP_addrx.
+  if (holdsLists(table) || table.kind === 'addr') return true;
+  return (table.kind === 'info' || table.kind === 'types') && table.bytes[offset - 1] === OP.Addr;
+}

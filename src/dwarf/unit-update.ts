@@ -1,0 +1,211 @@
+/** Updates the code addresses and lengths in one unit's DIEs, and the lists that they name. */
+import { readU32 } from '../bytes/integers';
+import { Side } from '../elf/address-map';
+import { InputError } from '../errors';
+import { type AddedAddresses, AddressPool } from './address-pool';
+import { AT, FORM, TAG } from './constants';
+import {
+  type CodeAddress,
+  type DebugTable,
+  moveTo,
+  moveToEntry,
+  newEnd,
+  type Place,
+} from './debug-table';
+import { type Attribute, DieReader, type Unit } from './dies';
+import { isAddressIndex, isUnsignedConstant } from './forms';
+import { holdsLists, indexedList, ListUpdater, type Visits } from './lists';
+
+/** Offsets in the input. */
+export interface FunctionRange {
+  start: CodeAddress;
+  length: number;
+}
+
+export interface UpdatedUnit {
+  unit: Unit;
+  functions: FunctionRange[];
+  /** The start and end of each expression in the unit's location lists, by section. */
+  expressions: Map<DebugTable, number[]>;
+  addedAddresses: AddedAddresses | undefined;
+}
+
+function mayHoldCodeOffset(name: number, form: number, version: number): boolean {
+  switch (form) {
+    case FORM.Addr:
+    case FORM.SecOffset:
+    case FORM.Loclistx:
+    case FORM.Rnglistx:
+      return name !== AT.GnuLocviews;
+    case FORM.Data4:
+    case FORM.Data8:
+      // Before DWARF 4 these two also served as offsets into other sections.
+      if (version < 4) return name !== AT.GnuLocviews;
+  }
+  switch (name) {
+    case AT.LowPc:
+    case AT.HighPc:
+    case AT.EntryPc:
+    case AT.StartScope:
+    case AT.CallPc:
+    case AT.CallReturnPc:
+    case AT.DwoName:
+    case AT.GnuDwoName:
+      return true;
+    default:
+      return isAddressIndex(form);
+  }
+}
+
+export function updateUnit(unit: Unit, visits: Visits, unitNumber: number): UpdatedUnit {
+  return new UnitUpdater(unit, visits, unitNumber).run();
+}
+
+class UnitUpdater {
+  private readonly table: DebugTable;
+  private readonly dies: DieReader;
+  private readonly pool: AddressPool;
+  private readonly lists: ListUpdater;
+  private readonly rangeOffsets: Place | undefined;
+  private readonly locationOffsets: Place | undefined;
+  private readonly functions: FunctionRange[] = [];
+
+  constructor(
+    private readonly unit: Unit,
+    visits: Visits,
+    unitNumber: number,
+  ) {
+    this.table = unit.table;
+    this.dies = new DieReader(unit, mayHoldCodeOffset);
+    this.dies.next();
+    const addresses = this.baseOf(AT.AddrBase) ?? this.baseOf(AT.GnuAddrBase);
+    // The skeleton of a precompiled module names a file too, but no addresses.
+    if (addresses && (this.find(AT.DwoName) ?? this.find(AT.GnuDwoName))) throw splitDwarf();
+    this.pool = new AddressPool(unit, addresses);
+    this.rangeOffsets = this.baseOf(AT.RnglistsBase);
+    this.locationOffsets = this.baseOf(AT.LoclistsBase);
+    const lowPc = this.find(AT.LowPc);
+    this.lists = new ListUpdater(this.pool, lowPc && this.address(lowPc), visits, unitNumber);
+  }
+
+  run(): UpdatedUnit {
+    const { unit, dies, functions, lists, pool } = this;
+    do if (dies.count > 0) this.updateDie();
+    while (dies.next());
+    return { unit, functions, expressions: lists.expressions, addedAddresses: pool.settle() };
+  }
+
+  private find(name: number): Attribute | undefined {
+    const { attributes, count } = this.dies;
+    for (let i = 0; i < count; i++) if (attributes[i]!.name === name) return attributes[i];
+    return undefined;
+  }
+
+  private baseOf(name: number): Place | undefined {
+    const attribute = this.find(name);
+    return attribute && this.table.placeAt(attribute.at);
+  }
+
+  private address({ form, at, size, value }: Attribute): CodeAddress | undefined {
+    if (form === FORM.Addr) return this.table.codeAt(at);
+    if (!isAddressIndex(form)) throw this.table.unsupported(at, 'an address in an unusual form');
+    const entry = this.pool.get(value);
+    if (!entry || form !== FORM.LlvmAddrxOffset) return entry;
+    // The entry is only a base, and the sum has no relocation of its own.
+    moveToEntry(entry);
+    return { ...entry, old: entry.old + readU32(this.table.bytes, at + size - 4) };
+  }
+
+  private updateDie(): void {
+    const { attributes, count } = this.dies;
+    const lowPc = this.find(AT.LowPc);
+    const start = lowPc && this.address(lowPc);
+    for (let i = 0; i < count; i++) {
+      const attribute = attributes[i]!;
+      const { name, form } = attribute;
+      if (
+        form === FORM.Addr ||
+        isAddressIndex(form) ||
+        name === AT.CallPc ||
+        name === AT.CallReturnPc
+      ) {
+        const address = attribute === lowPc ? start : this.address(attribute);
+        if (address) this.updateAddress(attribute, address, start);
+      } else if (name === AT.HighPc || name === AT.EntryPc) {
+        if (!lowPc) this.refuseDistance(attribute);
+        else if (start) this.updateDistance(attribute, start);
+      } else if (!this.updateList(attribute) && name === AT.StartScope) {
+        this.refuseDistance(attribute);
+      }
+    }
+  }
+
+  private updateAddress(attribute: Attribute, address: CodeAddress, start?: CodeAddress): void {
+    const { table } = this;
+    const { name, form, at, size } = attribute;
+    const side = sideOf(name, this.dies.tag);
+    const target = name === AT.HighPc ? newEnd(address, start) : address.map.map(address.old, side);
+    if (name === AT.HighPc && start) this.noteFunction(start, address.old - start.old);
+    if (form === FORM.LlvmAddrxOffset) {
+      const base = address.table.target(address.relocation);
+      table.setUnsigned(at + size - 4, 4, Math.max(target - base, 0));
+    } else if (form === FORM.Addr || side === Side.Entry) moveTo(address, target);
+    else this.pool.request({ table, at, size, isUleb: form === FORM.Addrx }, address, target);
+  }
+
+  /** A constant that counts from the DIE's low_pc. */
+  private updateDistance({ name, form, at, size, value }: Attribute, start: CodeAddress): void {
+    const { table } = this;
+    const { map, old } = start;
+    if (!isUnsignedConstant(form)) throw table.unsupported(at, 'a length in an unusual form');
+    const distance =
+      name === AT.HighPc
+        ? map.mapLength(old, value)
+        : map.map(old + value, Side.Entry) - map.map(old, Side.Entry);
+    if (form === FORM.Udata) table.setUleb(at, size, distance);
+    else table.setUnsigned(at, size, distance);
+    if (name === AT.HighPc) this.noteFunction(start, value);
+  }
+
+  private refuseDistance({ form, at, value }: Attribute): void {
+    if (isUnsignedConstant(form) && value === 0) return;
+    throw this.table.unsupported(at, 'a distance from the start of a scope');
+  }
+
+  private noteFunction(start: CodeAddress, length: number): void {
+    if (this.dies.tag === TAG.Subprogram) this.functions.push({ start, length });
+  }
+
+  /** A list is known by the section that it is in, so vendors' attributes are covered too. */
+  private updateList({ name, form, at, value }: Attribute): boolean {
+    const { table } = this;
+    if (name === AT.RnglistsBase || name === AT.LoclistsBase) return false;
+    let list: Place | undefined;
+    if (form === FORM.Rnglistx || form === FORM.Loclistx) {
+      const offsets = form === FORM.Rnglistx ? this.rangeOffsets : this.locationOffsets;
+      list = offsets && indexedList(offsets, value, this.unit.offsetSize);
+    } else list = table.placeAt(at);
+    if (list && holdsLists(list.table)) {
+      this.lists.update(list);
+      return true;
+    }
+    if (name === AT.Ranges || name === AT.Location || name === AT.FrameBase) {
+      throw table.unsupported(at, 'a list that no relocation leads to');
+    }
+    return false;
+  }
+}
+
+function sideOf(name: number, tag: number): Side {
+  if (name === AT.CallPc) return Side.Instruction;
+  const isReturnAddress =
+    name === AT.CallReturnPc || (name === AT.LowPc && tag === TAG.GnuCallSite);
+  return isReturnAddress || name === AT.HighPc ? Side.End : Side.Entry;
+}
+
+function splitDwarf(): InputError {
+  return new InputError(
+    'it uses split DWARF, whose .dwo part holds code offsets that cannot be updated; ' +
+      'build without -gsplit-dwarf',
+  );
+}
