@@ -1,0 +1,40 @@
+/** Debug information is updated; where that fails the file is refused, or loses it if asked to. */
+import { updateDebugInformation } from '../../dwarf/debug-information';
+import { isDebugSection } from '../../dwarf/debug-sections';
+import type { Moves } from '../../elf/moves';
+import type { ElfObject } from '../../elf/object';
+import type { Section } from '../../elf/section';
+import { InputError } from '../../errors';
+import type { Warning } from '../../report';
+import { removeSections } from './remove';
+import { isForeignDebugSection, refuseStaleTables } from './unsupported';
+
+function describesProgram(section: Section): boolean {
+  if (isDebugSection(section) || isForeignDebugSection(section)) return true;
+  return !section.isLoaded && section.nameStartsWith('.apple_');
+}
+
+export function updateOrDropDebug(
+  object: ElfObject,
+  moves: Moves,
+  mayDrop: boolean,
+  warnings: Warning[],
+): void {
+  try {
+    refuseStaleTables(object, moves, true);
+    updateDebugInformation(object, moves);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    if (!mayDrop) {
+      throw new InputError(
+        `${error.message}, or pass --drop-debug to remove the debug information`,
+      );
+    }
+    removeSections(object, object.sections.filter(describesProgram));
+    const cause = error.message.slice(0, error.message.lastIndexOf('; '));
+    warnings.push({
+      code: 'debug-dropped',
+      message: `its debug information was removed: ${cause}`,
+    });
+  }
+}

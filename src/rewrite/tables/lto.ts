@@ -1,0 +1,39 @@
+/** A linker that optimises an object's IR ignores its machine code, and with it every edit. */
+import type { ElfObject } from '../../elf/object';
+import type { Section } from '../../elf/section';
+import { InputError } from '../../errors';
+import type { Warning } from '../../report';
+import { removeSections } from './remove';
+
+/** GCC's IR and its early debug information; clang's fat objects; rustc and -fembed-bitcode. */
+const IR_PREFIXES = ['.gnu.lto_', '.gnu.debuglto_', '.llvm.lto', '.llvmbc', '.llvmcmd'];
+
+function holdsIr(section: Section): boolean {
+  if (section.isLoaded || section.removed) return false;
+  for (const prefix of IR_PREFIXES) if (section.nameStartsWith(prefix)) return true;
+  return false;
+}
+
+export function refuseSlimLto({ sections, symbols }: ElfObject): void {
+  if (!sections.some(holdsIr)) return;
+  for (let id = 1; id < symbols.count; id++) {
+    if (!symbols.names.startsWith(symbols.nameOffset(id), '__gnu_lto_slim')) continue;
+    throw new InputError(
+      'a GCC LTO object, which holds no machine code yet; ' +
+        'compile it with -fno-lto or -ffat-lto-objects',
+    );
+  }
+}
+
+/** For an object that has changed. */
+export function dropLtoIr(object: ElfObject, warnings: Warning[]): void {
+  const ir = object.sections.filter(holdsIr);
+  if (ir.length === 0) return;
+  removeSections(object, ir);
+  warnings.push({
+    code: 'lto-dropped',
+    message:
+      'its LTO bytecode was removed, since a link that used it would lose every edit; ' +
+      'the object now takes no part in link-time optimisation',
+  });
+}
