@@ -2,9 +2,10 @@
 import { mkdirSync } from 'node:fs';
 import { InputError } from '../errors';
 import { reportObjects } from '../library/input';
-import type { IgnoredMember, ObjectResult, UnmatchedPattern } from '../library/results';
+import type { IgnoredMember, ObjectResult } from '../library/results';
 import { Rewriter } from '../library/rewriter';
 import type { Rewritten } from '../library/rewriter';
+import type { UnmatchedPattern } from '../options/options';
 import type { ResolvedOptions } from '../options/resolve';
 import type { CommandOptions } from '../options/table';
 import { rewriteBatch, splitIntoBatches } from './batch';

@@ -1,6 +1,6 @@
 /** What a run tells people on standard error: errors, then one line for each kind of finding. */
 import { demangle } from '../demangle';
-import type { UnmatchedPattern } from '../library/results';
+import type { UnmatchedPattern } from '../options/options';
 import type { CommandOptions } from '../options/table';
 import type { Skip, Warning, WarningCode } from '../report';
 import { SKIP_REASONS } from '../skip-reasons';

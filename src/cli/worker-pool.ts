@@ -4,7 +4,7 @@
  * follows the largest input, not the sum. An object's result does not depend on the thread.
  */
 import { Worker } from 'node:worker_threads';
-import type { UnmatchedPattern } from '../library/results';
+import type { UnmatchedPattern } from '../options/options';
 import type { Batch, Outcome } from './batch';
 import { failureMessage } from './failure';
 import type { WorkerRequest, WorkerSetup } from './worker';

@@ -1,3 +1,4 @@
+import type { UnmatchedPattern } from '../options/options';
 import type { ObjectReport } from '../report';
 
 /** One object: the input itself, or a member of an archive. */
@@ -11,12 +12,6 @@ export interface ObjectResult extends ObjectReport {
 export interface IgnoredMember {
   member: string;
   reason: 'skip-member' | 'not-an-object';
-}
-
-export interface UnmatchedPattern {
-  /** As spelled on the command line, such as `--only`. */
-  option: string;
-  pattern: string;
 }
 
 export interface RewriteResult {

@@ -44,3 +44,10 @@ export interface Options {
   /** Remove debug information that cannot be updated, where the input would else be refused. */
   dropDebug?: boolean;
 }
+
+/** A pattern that matched nothing in the whole run. */
+export interface UnmatchedPattern {
+  /** As spelled on the command line, such as `--only`. */
+  option: string;
+  pattern: string;
+}

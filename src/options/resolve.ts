@@ -1,8 +1,7 @@
 /** Turns options into the settings that the rewriter and `check` work from. */
 import { UsageError } from '../errors';
-import type { UnmatchedPattern } from '../library/results';
 import type { Settings } from '../settings';
-import type { Options } from './options';
+import type { Options, UnmatchedPattern } from './options';
 import { parseFunctionPad, parsePadSpec } from './pad-spec';
 import { PatternList } from './patterns';
 import { longName } from './table';

@@ -1,0 +1,44 @@
+const fs = require('node:fs');
+const { findLibrary } = require('../support');
+const { objectWith, project } = require('./project');
+
+/** Reports how many batches the workers were sent. */
+const SPY = `
+  const { Worker, isMainThread } = require('worker_threads'), { postMessage } = Worker.prototype;
+  let batches = 0;
+  Worker.prototype.postMessage = function (request, transfer) {
+    if (request) batches++;
+    postMessage.call(this, request, transfer);
+  };
+  if (isMainThread) process.on('exit', () => require('fs').writeFileSync('batches', '' + batches));`;
+
+test('workers change neither the bytes nor the report, and start only for enough work', () => {
+  const library = fs.readFileSync(findLibrary('x86_64', 'libcrypto.a'));
+  const { shell, read } = project({
+    'spy.js': SPY,
+    'first.o': objectWith('only_in_first'),
+    'cut.o': objectWith('f').subarray(0, 200),
+    'a.a': library,
+    'b.a': library,
+    'c.a': library,
+    arguments:
+      '--pad 7,2 --jump-table --skip only_in_first --skip typo --json first.o cut.o a.a b.a c.a',
+  });
+  const spied = (args) => {
+    const result = shell(`"$NODE" -r ./spy.js "$BIN" ${args}`);
+    return { ...result, batches: Number(read('batches').toString()) };
+  };
+
+  const one = spied('@arguments -j 1 --out-dir out; mv out one');
+  const three = spied('@arguments -j 3 --out-dir out; mv out three');
+  expect(one.batches).toBe(0);
+  expect(three.batches).toBeGreaterThan(5);
+  expect(three.stdout === one.stdout).toBe(true);
+  expect(three.stderr).toBe(one.stderr);
+  expect(shell('diff -r one three').status).toBe(0);
+  const { summary } = JSON.parse(three.stdout);
+  expect(summary).toMatchObject({ rewritten: 4, refused: 1 });
+  expect(summary.unmatchedPatterns).toEqual([{ option: '--skip', pattern: 'typo' }]);
+
+  expect(spied('-j 8 first.o')).toMatchObject({ status: 0, batches: 0 });
+});
