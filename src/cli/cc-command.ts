@@ -19,7 +19,7 @@ import { readFile } from './read-input';
 import { conclude } from './rewrite-command';
 import { rewriteFiles } from './run';
 import { isStandardOutput } from './safe-write';
-import { breathe, dieOf, removeOnSignal, watchSignals } from './signals';
+import { dieOf, removeOnSignal, takePendingSignals, watchSignals } from './signals';
 import { identity, planTargets, tryStat } from './targets';
 import { printWarning } from './terminal';
 
@@ -112,6 +112,6 @@ export async function runCc({ options, operands }: Invocation): Promise<number> 
 
   const written = objects.filter(stamp);
   for (const path of written) removeOnSignal(identity(path));
-  await breathe();
+  await takePendingSignals();
   return rewriteOrRemove(written, options, resolved);
 }

@@ -17,7 +17,7 @@ import { readInput, STANDARD_STREAM } from './read-input';
 import type { InputFile } from './read-input';
 import { checkDestination, stageFile } from './safe-write';
 import type { StagedFile } from './safe-write';
-import { breathe, watchSignals } from './signals';
+import { breathe, takePendingSignals } from './signals';
 import type { Target } from './targets';
 import { plural } from './terminal';
 import type { WorkerPool } from './worker-pool';
@@ -107,12 +107,12 @@ class Run {
       finishing.push(finished);
     }
     await Promise.all(finishing);
+    await takePendingSignals();
     this.release(files);
     this.progress.erase();
 
     const unmatched = this.resolved.unmatchedPatterns();
     const unmatchedPatterns = (await this.pool?.stop(unmatched)) ?? unmatched;
-    if (this.isLong) await breathe();
     return { files, unmatchedPatterns };
   }
 
@@ -174,11 +174,11 @@ class Run {
       return;
     }
 
-    if (this.isLong || outputs.length > 1) watchSignals();
+    const rules = { isOurs: target.isOurs, isLong: this.isLong || outputs.length > 1 };
     this.makeOutDir();
     const staged: StagedFile[] = [];
     try {
-      for (const { path, pieces } of outputs) staged.push(stageFile(path, pieces, target.isOurs));
+      for (const { path, pieces } of outputs) staged.push(stageFile(path, pieces, rules));
     } catch (error) {
       for (const file of staged) file.discard();
       throw error;

@@ -8,13 +8,20 @@ import { dirname, isAbsolute } from 'node:path';
 import { InputError } from '../errors';
 import { errorCode, systemReason } from './failure';
 import { STANDARD_STREAM } from './read-input';
-import { forgetOnSignal, removeOnSignal } from './signals';
+import { forgetOnSignal, removeOnSignal, watchSignals } from './signals';
 import { STDOUT, whenReady } from './terminal';
 
 export interface StagedFile {
   commit(): void;
   /** Harmless after `commit`. */
   discard(): void;
+}
+
+interface StagingRules {
+  /** Replace the file even if it is read-only. */
+  readonly isOurs: boolean | undefined;
+  /** The temporary file may live long enough for a signal to meet it. */
+  readonly isLong: boolean;
 }
 
 const LARGEST_WRITE = 2 ** 30;
@@ -76,7 +83,9 @@ function checkReplaceable(path: string, existing: fs.Stats): void {
     throw new InputError(`cannot write ${path}: it is a directory; use --out-dir for one`);
   }
   if (existing.isFile() && (existing.mode & 0o222) === 0) {
-    throw new InputError(`${path} is read-only; run chmod u+w on it, or write elsewhere with -o`);
+    throw new InputError(
+      `cannot write ${path}: it is read-only; run chmod u+w on it, or write elsewhere with -o`,
+    );
   }
   if (existing.uid !== process.geteuid?.()) fs.accessSync(path, fs.constants.W_OK);
 }
@@ -122,8 +131,12 @@ function stageStream(path: string, pieces: readonly Uint8Array[]): StagedFile {
   return { commit, discard() {} };
 }
 
-export function stageFile(path: string, pieces: readonly Uint8Array[], isOurs = false): StagedFile {
-  const existing = isOurs ? fs.statSync(path) : checkDestination(path);
+export function stageFile(
+  path: string,
+  pieces: readonly Uint8Array[],
+  rules: StagingRules,
+): StagedFile {
+  const existing = rules.isOurs ? fs.statSync(path) : checkDestination(path);
   if (isStandardOutput(path) || DESCRIPTOR_PATH.test(path) || (existing && !existing.isFile())) {
     return stageStream(path, pieces);
   }
@@ -131,6 +144,7 @@ export function stageFile(path: string, pieces: readonly Uint8Array[], isOurs = 
     const target = followLinks(path);
     const unique = `${process.pid}-${Math.random().toString(36).slice(2)}`;
     const temporary = `${dirname(target)}/.patchelf-entry-${unique}.tmp`;
+    if (rules.isLong) watchSignals();
     const descriptor = fs.openSync(temporary, 'wx', existing ? 0o600 : 0o666);
     removeOnSignal(temporary);
     const discard = () => {

@@ -31,6 +31,11 @@ export function breathe(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
+/** One breath can resume without polling for signals; the second cannot. */
+export async function takePendingSignals(): Promise<void> {
+  for (let turn = 0; isWatching && turn < 2; turn++) await breathe();
+}
+
 export function removeOnSignal(path: string): void {
   unfinished.add(path);
 }

@@ -29,7 +29,7 @@ describe('in place', () => {
   test('refuses a read-only file, unless there is nothing to do', () => {
     const { cli, at, read } = oneObject();
     fs.chmodSync(at('a.o'), 0o444);
-    expectRefusal(cli('a.o'), /a\.o is read-only; run chmod u\+w .* -o/);
+    expectRefusal(cli('a.o'), /a\.o: it is read-only; run chmod u\+w .* -o/);
     expect(cli('--pad', '0', 'a.o')).toEqual(SILENT_SUCCESS);
     expect(cli('a.o', '-o', 'b.o')).toEqual(SILENT_SUCCESS);
     expect(fs.statSync(at('b.o')).mode & 0o200).not.toBe(0);
