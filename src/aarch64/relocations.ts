@@ -13,6 +13,8 @@ export const enum R {
   ADR_PREL_PG_HI21 = 275,
   ADD_ABS_LO12_NC = 277,
   LDST8_ABS_LO12_NC = 278,
+  TSTBR14 = 279,
+  CONDBR19 = 280,
   JUMP26 = 282,
   CALL26 = 283,
   LDST16_ABS_LO12_NC = 284,
@@ -35,6 +37,11 @@ export function relocationKind(type: number): RelocationKind {
     case R.PREL32:
     case R.PREL16:
       return RelocationKind.Relative;
+    case R.TSTBR14:
+    case R.CONDBR19:
+    case R.JUMP26:
+    case R.CALL26:
+      return RelocationKind.Branch;
     case R.PLT32:
       return RelocationKind.Plt;
     case R.LD_PREL_LO19:

@@ -9,6 +9,8 @@ export const enum RelocationKind {
   Exact,
   /** As Exact, in an instruction that reads or writes the target. */
   Access,
+  /** As Exact, in a direct call or jump. */
+  Branch,
   /** The distance from the relocation's place. The addend may hold a bias. */
   Relative,
   /** As Relative, or an offset from the GOT, to something that is only called. */

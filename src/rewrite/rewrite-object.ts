@@ -1,7 +1,18 @@
+/** The pipeline: read, analyse, plan, lay out, fix up, write. */
+import { ET } from '../elf/constants';
 import { readObject } from '../elf/read';
 import { writeObject } from '../elf/write';
+import { InputError } from '../errors';
 import type { ObjectReport } from '../report';
 import type { Settings } from '../settings';
+import { planAlignment } from './alignment';
+import { analyse, type AnalysisOptions } from './analysis/analyse';
+import { pinSection } from './analysis/pinning';
+import { planPads } from './features/pad';
+import { moveCode } from './fix-up';
+import { Layout } from './layout';
+import { reportOf } from './object-report';
+import { Planning } from './planning';
 import type { RunFacts } from './run-facts';
 
 export interface RewriteContext {
@@ -17,16 +28,52 @@ export interface RewrittenObject {
   report: ObjectReport;
 }
 
+/** After this many plans, a section that still cannot be laid out is left as it is. */
+const MAX_ATTEMPTS = 8;
+
 export function rewriteObject(
   bytes: Uint8Array,
   settings: Settings,
   context: RewriteContext,
 ): RewrittenObject {
-  void [settings, context];
   const object = readObject(bytes);
-  const { machine } = object;
+  if (object.fileType !== ET.REL) {
+    throw new InputError('not a relocatable object; rewrite the objects that it is linked from');
+  }
+  const analysis = analyse(object, analysisOptions(settings));
+  const planning = new Planning(analysis, settings, context.facts);
+  const layouts = planAndLayOut(planning);
+  const { plan } = planning;
+  const report = reportOf(planning, context.details);
+  if (plan.isEmpty) return { bytes, report };
+
+  const moves = moveCode(analysis, plan, layouts);
+  for (const finish of plan.finishers) finish(moves);
+  return { bytes: writeObject(object), report };
+}
+
+function analysisOptions({ pad, functionPads, only, jumpTableFor }: Settings): AnalysisOptions {
+  const specs = functionPads.map(({ spec }) => spec).concat(typeof pad === 'object' ? pad : []);
+  const matchers = [only, jumpTableFor, ...functionPads.map(({ matcher }) => matcher)];
   return {
-    bytes: writeObject(object),
-    report: { machine, changed: true, functionCount: 0, functions: [], warnings: [] },
+    recordSections: new Set(specs.map(({ section }) => section)),
+    isVouchedFor: (name) => matchers.some((matcher) => matcher.namesExactly(name)),
   };
+}
+
+/** A layout that fails pins what it could not span, so the next plan skips the functions there. */
+function planAndLayOut(planning: Planning): Layout[] {
+  const { arch } = planning.analysis;
+  for (let attempt = 1; ; attempt++) {
+    const plan = planning.startOver();
+    planPads(planning);
+
+    const layouts = [...plan.sections.values()].map((section) => {
+      planAlignment(arch, plan, section);
+      return new Layout(arch, plan, section);
+    });
+    const failed = layouts.filter((layout) => !layout.settle());
+    if (failed.length === 0) return layouts;
+    if (attempt >= MAX_ATTEMPTS) for (const { code } of failed) pinSection(code, 'branch-range');
+  }
 }

@@ -1,0 +1,109 @@
+/**
+ * Adds the edits that keep everything aligned as it was.
+ *
+ * An object does not say what alignment a function or a table needs, only what it has. So each
+ * stretch that moves as one piece keeps its offset modulo the largest alignment that anything in
+ * it could have asked for. The walk goes backwards and carries that modulus to the nearest place
+ * before the stretch where NOPs may go.
+ */
+import type { Architecture } from '../arch/architecture';
+import { Kind, kindOf, lengthOf } from '../arch/instruction';
+import { Side } from '../elf/address-map';
+import { InputError } from '../errors';
+import { LIMITS } from '../limits';
+import type { Code, Region } from './analysis/model';
+import { whyRigid } from './analysis/pinning';
+import { positionAfter } from './analysis/pins';
+import { Edit, NO_BYTES, Slot } from './edits';
+import type { Plan, SectionPlan } from './plan';
+
+/** XRay patches the first two bytes of a sled with one store. */
+const SLED_ALIGNMENT = 2;
+
+export function planAlignment(arch: Architecture, plan: Plan, section: SectionPlan): void {
+  const { code, edits } = section;
+  const limit = sectionAlignment(code);
+  const holdsRigidSleds = alignExistingSleds(arch, plan, code);
+  /** The largest power of two that divides some offset from `low` to `high`. */
+  const alignmentIn = (low: number, high: number) =>
+    low === 0 ? limit : Math.min(limit, 1 << (31 - Math.clz32((low - 1) ^ high)));
+  const isFree = (offset: number) => !code.pins.within(positionAfter(offset, Side.End));
+
+  let modulus = 1;
+  let nextHead = code.bytes.length;
+  let nextIsFree = true;
+  for (let region = code.regions.at(-1); region; region = region.previous) {
+    const { start, codeEnd } = region;
+    const entry = region.functionIndex < 0 ? undefined : plan.entryOf(region);
+    const isData = !region.startsWithCode && (region.keepsTail || codeEnd > start);
+
+    if (region.keepsTail || !nextIsFree) {
+      modulus = Math.max(modulus, codeEnd < nextHead ? alignmentIn(codeEnd, nextHead) : 1);
+      if (!isData && codeEnd < nextHead && isFree(codeEnd)) {
+        edits.push(new Edit(codeEnd, Slot.Fill, NO_BYTES).alignEnd(modulus, codeEnd));
+        modulus = 1;
+      }
+    } else if (codeEnd < nextHead && region.next) {
+      edits.push(Edit.replacing(codeEnd, nextHead - codeEnd, NO_BYTES));
+    }
+
+    if (region.holdsData) modulus = Math.max(modulus, alignmentIn(region.padEnd + 1, codeEnd));
+    if (holdsRigidSleds.has(region)) modulus = Math.max(modulus, SLED_ALIGNMENT);
+    const isRealigned =
+      entry !== undefined && (start % entry.alignment !== 0 || entry.alignment > limit);
+    if ((entry?.shiftsBody || isRealigned) && modulus > arch.unit) {
+      plan.addAtEntry(region, Slot.Filler, NO_BYTES).alignEnd(modulus, region.padEnd);
+      modulus = 1;
+    }
+
+    const head = entry?.head ?? (region.hasRecord ? region.head : startOfBareNops(arch, region));
+    modulus = Math.max(modulus, alignmentIn(start, start), alignmentIn(region.head, region.head));
+    // Data before a function stays right before it, unless the plan puts something between.
+    const staysAttached = region.previous?.keepsTail && !entry?.prefix && !isRealigned;
+    nextIsFree = isFree(head) && !staysAttached;
+    nextHead = head;
+    if (!nextIsFree) continue;
+    const fill = entry?.prefix ?? new Edit(head, Slot.Fill, NO_BYTES);
+    if (isRealigned) fill.alignEnd(entry.alignment, head - start);
+    else fill.alignEnd(modulus, head);
+    fill.isJumpedOver = fill.bytes.length > 0 && region.previous?.fallsThrough === true;
+    if (head > 0 || fill.bytes.length > 0 || isRealigned) edits.push(fill);
+    modulus = 1;
+  }
+}
+
+function sectionAlignment({ section }: Code): number {
+  const alignment = Math.max(section.alignment, 1);
+  if (alignment > LIMITS.codeAlignment || (alignment & (alignment - 1)) !== 0) {
+    throw new InputError(
+      `${section.name} is aligned to ${alignment}; use a power of two up to ${LIMITS.codeAlignment}`,
+    );
+  }
+  return alignment;
+}
+
+/** Single NOPs before a function may be a prefix with no record, so they stay where they are. */
+function startOfBareNops(arch: Architecture, { previous, start, code }: Region): number {
+  if (!previous || previous.keepsTail) return start;
+  let head = previous.codeEnd;
+  for (let at = head; at < start;) {
+    const instruction = arch.decode(code.bytes, at, start);
+    at += lengthOf(instruction) || 1;
+    if (kindOf(instruction) !== Kind.Nop || lengthOf(instruction) !== arch.unit) head = at;
+  }
+  return head;
+}
+
+/** Returns the regions in which that must be done by aligning the whole body. */
+function alignExistingSleds(arch: Architecture, plan: Plan, code: Code): ReadonlySet<Region> {
+  if (arch.unit >= SLED_ALIGNMENT || code.sleds.length === 0) return NO_REGIONS;
+  const rigid = new Set<Region>();
+  for (const sled of new Set(code.sleds)) {
+    const region = code.regionAt(sled);
+    if (whyRigid(region) || !code.isInstruction(sled)) rigid.add(region);
+    else plan.addInside(region, new Edit(sled, Slot.Before, NO_BYTES).alignStart(SLED_ALIGNMENT));
+  }
+  return rigid;
+}
+
+const NO_REGIONS: ReadonlySet<Region> = new Set();

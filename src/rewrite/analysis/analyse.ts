@@ -1,0 +1,105 @@
+import { architectureOf } from '../../arch/select';
+import { readUnwindInfo } from '../../dwarf/eh-frame';
+import { Side } from '../../elf/address-map';
+import type { ElfObject } from '../../elf/object';
+import { Role } from '../../functions/discover';
+import { pinHiddenDistances } from './constraints';
+import { listFunctions, promoteCalledSymbols } from './entries';
+import { findRecordedPads } from './existing-pads';
+import { findLabelArithmetic } from './label-arithmetic';
+import { type Analysis, Mark, type Region, Use } from './model';
+import { pinBody } from './pinning';
+import { resolvePointerTables } from './pointer-tables';
+import { attachInstruction, markRelocations } from './references';
+import { buildRegions } from './regions';
+import { Survey } from './survey';
+import { readTables } from './tables';
+import { Tracer } from './trace';
+
+export interface AnalysisOptions {
+  /** The names under which this run writes patch records. */
+  recordSections: ReadonlySet<string>;
+  /** Whether the user has named a symbol as a function. */
+  isVouchedFor(name: string): boolean;
+}
+
+export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
+  const analysis: Analysis = {
+    object,
+    arch: architectureOf(object.machine),
+    unwind: readUnwindInfo(object),
+    codes: [],
+    codeOf: [],
+    functions: [],
+    references: [],
+    unknownTables: [],
+  };
+  buildRegions(analysis);
+  // Taken addresses come first: they tell the decoding where data may start.
+  for (const code of analysis.codes) markRelocations(analysis, code);
+  const tables = readTables(analysis, options.recordSections);
+  decode(analysis, options);
+
+  for (const reference of analysis.references) attachInstruction(analysis, reference);
+  promoteCalledSymbols(analysis);
+  findRecordedPads(analysis.arch, tables.patchRecords);
+  resolvePointerTables(analysis, tables.pointers);
+  markLoopsToEntry(analysis);
+  for (const region of findLabelArithmetic(analysis)) pinBody(region);
+  pinHiddenDistances(analysis);
+  listFunctions(analysis);
+  return analysis;
+}
+
+function decode(analysis: Analysis, options: AnalysisOptions): void {
+  const tracer = new Tracer(analysis);
+  const regions = analysis.codes.flatMap((code) => code.regions);
+  for (const region of regions) {
+    const { symbol, frame } = region;
+    if (symbol?.role === Role.Untyped && (frame || symbol.names.some(options.isVouchedFor))) {
+      symbol.role = Role.Entry;
+    }
+    if (frame || (symbol && symbol.role !== Role.Untyped)) tracer.trace(region, region.start);
+  }
+  for (const { section, landingPads } of analysis.unwind.frames) {
+    const code = analysis.codeOf[section];
+    for (const pad of landingPads) if (code) tracer.trace(code.regionAt(pad), pad);
+  }
+
+  // Code found in one region can lead into another that was surveyed before.
+  const survey = new Survey(analysis, tracer);
+  const surveyedCounts = new Int32Array(regions.length).fill(-1);
+  for (let settled = false; !settled;) {
+    settled = true;
+    regions.forEach((region, index) => {
+      if (surveyedCounts[index] === region.instructionCount) return;
+      settled = false;
+      const endToEnd = survey.survey(region);
+      // Code behind a gap can also lead back into it.
+      const isStale = region.opaque.some(({ start }) => region.code.isInstruction(start));
+      surveyedCounts[index] = isStale ? -1 : region.instructionCount;
+      if (endToEnd !== region.instructionCount) region.isDoubtful = hasOverlap(region);
+    });
+  }
+}
+
+/** A jump over a `lock` prefix does not count: both readings end at the same byte. */
+function hasOverlap({ code: { marks }, start, codeEnd }: Region): boolean {
+  for (let at = start, end = start; at < codeEnd; at++) {
+    const length = marks[at]! & Mark.Length;
+    if (length === 0) continue;
+    if (at < end && at + length !== end) return true;
+    end = at + length;
+  }
+  return false;
+}
+
+/** A jump from inside a function to its first instruction repeats the body, not the entry. */
+function markLoopsToEntry({ references }: Analysis): void {
+  for (const reference of references) {
+    const { use, from, to, target } = reference;
+    if (use !== Use.Jump || reference.isNamed || from?.owner !== to.owner) continue;
+    if (target === to.start) reference.side = Side.Body;
+    else if (target === to.limit) reference.side = Side.End;
+  }
+}

@@ -1,0 +1,109 @@
+/** Lists the functions, and what stands in the way of editing each one's entry. */
+import { Side } from '../../elf/address-map';
+import { Role } from '../../functions/discover';
+import type { SkipReason } from '../../skip-reasons';
+import { type Analysis, Certainty, type FunctionRegion, Mark, type Region, Use } from './model';
+import { pinBetween, pinBody, pinSection } from './pinning';
+
+/** A direct call shows that a label with no type, or one named like a part, is a function. */
+export function promoteCalledSymbols({ references }: Analysis): void {
+  for (const { use, to, target, instruction } of references) {
+    if (
+      use === Use.Call &&
+      instruction >= 0 &&
+      target === to.start &&
+      to.symbol &&
+      to.owner === to
+    ) {
+      to.symbol.role = Role.Entry;
+    }
+  }
+}
+
+export function listFunctions(analysis: Analysis): void {
+  const { arch, functions } = analysis;
+  for (const code of analysis.codes) {
+    const { section } = code;
+    const isFragment =
+      isInitFragment(analysis, section.nameOffset) && /^\.(init|fini)$/.test(section.name);
+    if (isFragment) pinSection(code, 'init-fragment');
+    for (const region of code.regions) {
+      const role = region.symbol?.role;
+      if (role === Role.Untyped && looksLikeCode(region)) region.obstacle = 'untyped-symbol';
+      else if (role !== Role.Entry) continue;
+      region.functionIndex = functions.push(region as FunctionRegion) - 1;
+      if (region.isUndecodable) region.obstacle ??= 'undecodable';
+      if (arch.isSignalTrampoline(code.bytes, region.body)) {
+        region.obstacle = 'signal-trampoline';
+        pinBody(region);
+      }
+      region.prefixObstacle ??= prefixObstacleOf(region);
+    }
+  }
+  markAmbiguousEnds(analysis);
+  markSplitStacks(analysis);
+  pinSignalFrames(analysis);
+}
+
+function isInitFragment({ object }: Analysis, nameOffset: number): boolean {
+  // Spares decoding the name of every `.text.*` section.
+  return object.sectionNames.firstByte(nameOffset + 1) !== 't'.charCodeAt(0);
+}
+
+function looksLikeCode(region: Region): boolean {
+  return (
+    region.code.isInstruction(region.start) ||
+    region.opaque[0]?.certainty === Certainty.LooksLikeCode
+  );
+}
+
+/** Data that nothing points at can only be reached from the function that follows it. */
+function prefixObstacleOf({ previous, start, code }: Region): SkipReason | undefined {
+  const data = previous?.opaque.at(-1);
+  if (data?.end !== start) return undefined;
+  const isClaimed = previous!.opaque.some((range) => code.marks[range.start]! & Mark.Taken);
+  const isShort = start - data.start <= 8 && !(code.marks[data.start]! & Mark.Taken);
+  return isClaimed && !isShort ? undefined : 'prefix-data';
+}
+
+/** Where data runs up to a function, a label for the data's end looks like the function. */
+function markAmbiguousEnds({ references }: Analysis): void {
+  for (const { use, isNamed, to, target } of references) {
+    if (use !== Use.Address || isNamed || target !== to.start) continue;
+    if (to.previous?.opaque.at(-1)?.end === target) to.prefixObstacle ??= 'ambiguous-address';
+  }
+}
+
+function markSplitStacks({ object, codes }: Analysis): void {
+  const { symbols } = object;
+  if (!symbols.names.mentions('__morestack') || !object.findSection('.note.GNU-split-stack'))
+    return;
+  for (const code of codes) {
+    const table = code.section.relocations;
+    for (let index = 0; table && index < table.count; index++) {
+      if (!/^__morestack(_large_model)?$/.test(symbols.name(table.symbol(index)))) continue;
+      const region = code.regionAt(table.offset(index));
+      region.owner.obstacle = 'split-stack';
+      // `__morestack` resumes one byte behind its return address.
+      pinBody(region);
+    }
+  }
+}
+
+/** Such a frame starts before its function, since unwinders look up the return address minus 1. */
+function pinSignalFrames({ unwind, codeOf }: Analysis): void {
+  for (const { isSignalFrame, section, start } of unwind.frames) {
+    const code = isSignalFrame ? codeOf[section] : undefined;
+    const region = code?.regionAt(start);
+    if (!region || region.start === start || region.limit - start > 4) continue;
+    region.keepsTail = true;
+    pinBetween(
+      region.code,
+      start,
+      Side.Instruction,
+      region.limit,
+      Side.Instruction,
+      'signal-trampoline',
+    );
+  }
+}

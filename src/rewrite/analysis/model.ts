@@ -1,0 +1,240 @@
+/** What the analysis learns about an object's code. Every offset is one of the input. */
+import type { Architecture, DecodedCode } from '../../arch/architecture';
+import { allocateBytes } from '../../bytes/pool';
+import type { Frame, UnwindInfo } from '../../dwarf/eh-frame';
+import { Side } from '../../elf/address-map';
+import type { ElfObject } from '../../elf/object';
+import type { Section } from '../../elf/section';
+import { type CodeSymbol, Role } from '../../functions/discover';
+import type { SkipReason } from '../../skip-reasons';
+import { Pins } from './pins';
+
+/** One byte of these for each byte of code. */
+export const enum Mark {
+  /** The length of the instruction that starts here; 0 if none does. */
+  Length = 0x0f,
+  Relocated = 0x10,
+  /** The relocation here points into code, and waits for its instruction to be decoded. */
+  Unresolved = 0x20,
+  /** A direct branch goes here. */
+  Target = 0x40,
+  /** A pointer, an operand or a global label holds this address. */
+  Taken = 0x80,
+}
+
+export const enum Use {
+  Call,
+  Jump,
+  /** The address as a value: a function pointer, a label, or data among code. */
+  Address,
+  /** An instruction reads or writes the bytes there. */
+  Access,
+  /** An entry of a switch table. */
+  Case,
+  /** A table that describes the code and passes no control to it. */
+  Record,
+}
+
+export const NO_RELOCATION = -1;
+
+/** A pointer into code. Branches that stay inside a region are not listed: they are too many. */
+export class Reference {
+  side = Side.Entry;
+  /** Whether it goes through a function's or a global's own symbol, as no label does. */
+  isNamed = false;
+  /** Where the instruction that holds it starts; -1 if data holds it. */
+  instruction = -1;
+
+  constructor(
+    readonly holder: Section,
+    /** An index into the holder's relocations, or NO_RELOCATION. */
+    readonly relocation: number,
+    /** Undefined if the holder is not code. */
+    readonly from: Region | undefined,
+    public to: Region,
+    /** An offset in the section of `to`. */
+    readonly target: number,
+    public use: Use,
+  ) {}
+}
+
+export const enum Certainty {
+  /** The symbols say that it is data. */
+  DeclaredData,
+  /** Code reads it. */
+  ReadData,
+  /** It does not decode. */
+  Unknown,
+  /** It decodes, but nothing shows that it runs. */
+  LooksLikeCode,
+}
+
+/** Bytes that are copied as they are. */
+export interface Opaque {
+  start: number;
+  end: number;
+  certainty: Certainty;
+}
+
+export const NOTHING: never[] = Object.freeze([]) as never[];
+
+/** Appends to a list that starts out as the shared NOTHING, since most stay empty. */
+export function append<T>(list: T[], item: T): T[] {
+  if (list === NOTHING) return [item];
+  list.push(item);
+  return list;
+}
+
+/**
+ * The stretch from one function, part or unwind entry to the next. Regions tile their section:
+ *
+ *     head  prefix  start  landing pad  body  pad  padEnd  code  codeEnd  fill or data  limit
+ *
+ * The prefix and the pad are those the input already has. The prefix lies before `start`, so in
+ * the previous region.
+ */
+export class Region {
+  head: number;
+  body: number;
+  padEnd: number;
+  /** Behind the last instruction. */
+  codeEnd: number;
+  /** Where its size or its unwind entry says it ends, which may pass `limit`; else `limit`. */
+  end = 0;
+  limit = 0;
+  isSized = false;
+  previous: Region | undefined = undefined;
+  next: Region | undefined = undefined;
+  frame: Frame | undefined = undefined;
+  /** Its index in `Analysis.functions`, or -1. */
+  functionIndex = -1;
+  /** The function that a part belongs to; for any other region, itself. */
+  owner: Region = this;
+  parts: Region[] = NOTHING;
+  hasRecord = false;
+
+  instructionCount = 0;
+  fallsThrough = false;
+  isUndecodable = false;
+  /** Its instructions overlap, or code reads them: what was decoded may be data. */
+  isDoubtful = false;
+  /** Where its jumps through a register or a table are. */
+  indirectJumps: number[] = NOTHING;
+  /** Code that no direct flow reaches: where its leading NOPs start, and where they end. */
+  unreached: [number, number][] = NOTHING;
+  opaque: Opaque[] = NOTHING;
+  /** What takes or reads an address in it, other than a function pointer. */
+  labels: Reference[] = NOTHING;
+
+  /** Whether the bytes from `codeEnd` on must be kept, rather than being fill. */
+  keepsTail = false;
+  /** Whether its body may hold data, and so must keep its alignment. */
+  holdsData = false;
+  /** Why it can have nothing new at its entry. */
+  obstacle: SkipReason | undefined = undefined;
+  /** Why nothing may come between it and the bytes before it. */
+  prefixObstacle: SkipReason | undefined = undefined;
+
+  constructor(
+    readonly code: Code,
+    readonly start: number,
+    readonly symbol: CodeSymbol | undefined,
+  ) {
+    this.head = this.body = this.padEnd = this.codeEnd = start;
+  }
+
+  get isPart(): boolean {
+    return this.symbol?.role === Role.Part;
+  }
+
+  get startsWithCode(): boolean {
+    return this.code.isInstruction(this.start) || this.start === this.limit;
+  }
+}
+
+/** A region that is a function's entry. */
+export type FunctionRegion = Region & { readonly symbol: CodeSymbol };
+
+const LONGEST_INSTRUCTION = 15;
+
+/** One section of code. */
+export class Code implements DecodedCode {
+  readonly bytes: Uint8Array;
+  /** One longer than the section, so that its end can be marked. */
+  readonly marks: Uint8Array;
+  /** Never empty; the first starts at 0. */
+  readonly regions: Region[] = [];
+  readonly pins = new Pins();
+  /** The references that its instructions hold with no relocation. */
+  direct: Reference[] = NOTHING;
+  /** Sorted starts and ends of what symbols declare as data. */
+  declaredData: number[] = NOTHING;
+  /** Whether mapping symbols vouch that all the rest is code. */
+  isMapped = false;
+  /** Where the input's XRay sleds start. */
+  sleds: number[] = NOTHING;
+
+  constructor(readonly section: Section) {
+    this.bytes = section.data;
+    this.marks = allocateBytes(section.size + 1);
+  }
+
+  isInstruction(offset: number): boolean {
+    return (this.marks[offset]! & Mark.Length) !== 0;
+  }
+
+  /** Offsets outside the section give its first or last region. */
+  regionAt(offset: number): Region {
+    const { regions } = this;
+    let low = 0;
+    for (let high = regions.length - 1; low < high;) {
+      const middle = (low + high + 1) >>> 1;
+      if (regions[middle]!.start <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return regions[low]!;
+  }
+
+  /** The start of the instruction that covers `offset`, or -1. */
+  instructionAt(offset: number): number {
+    for (let at = offset; at >= 0 && at > offset - LONGEST_INSTRUCTION; at--) {
+      if (at + (this.marks[at]! & Mark.Length) > offset) return at;
+    }
+    return -1;
+  }
+
+  previous(offset: number): number {
+    return this.instructionAt(offset - 1);
+  }
+
+  /** The end of the declared data that holds `offset`; `offset` itself if there is none. */
+  endOfDeclaredData(offset: number): number {
+    const bounds = this.declaredData;
+    let passed = 0;
+    for (let high = bounds.length; passed < high;) {
+      const middle = (passed + high) >>> 1;
+      if (bounds[middle]! <= offset) passed = middle + 1;
+      else high = middle;
+    }
+    return passed % 2 === 1 ? bounds[passed]! : offset;
+  }
+}
+
+export interface Analysis {
+  readonly object: ElfObject;
+  readonly arch: Architecture;
+  readonly unwind: UnwindInfo;
+  readonly codes: Code[];
+  /** By section id. */
+  readonly codeOf: (Code | undefined)[];
+  readonly functions: FunctionRegion[];
+  readonly references: Reference[];
+  /** Tables that nothing here understands, each with a code section that it points into. */
+  readonly unknownTables: { table: Section; code: Code }[];
+}
+
+/** The code that holds a symbol, if any does. */
+export function codeOfSymbol({ object, codeOf }: Analysis, symbol: number): Code | undefined {
+  const section = object.symbols.section(symbol);
+  return section > 0 && section < codeOf.length ? codeOf[section] : undefined;
+}

@@ -1,0 +1,155 @@
+/** Divides each code section at its symbols and unwind entries. */
+import type { Frame } from '../../dwarf/eh-frame';
+import { SHF, STT } from '../../elf/constants';
+import type { ElfObject } from '../../elf/object';
+import { malformed } from '../../errors';
+import { type CodeSymbol, findCodeSymbols, Role } from '../../functions/discover';
+import { type Analysis, Code, codeOfSymbol, Mark, Region } from './model';
+
+const DOLLAR = 0x24;
+
+export function buildRegions(analysis: Analysis): void {
+  const { object, codes, codeOf } = analysis;
+  for (const section of object.sections) {
+    const isCode = section.isCode && (section.flags & SHF.COMPRESSED) === 0;
+    codeOf.push(isCode ? new Code(section) : undefined);
+    if (isCode) codes.push(codeOf[section.id]!);
+  }
+  const symbols = findCodeSymbols(object).filter(({ section }) => codeOf[section]);
+  const frames = analysis.unwind.frames
+    .filter(({ section, length }) => codeOf[section] && length > 0)
+    .sort((a, b) => a.section - b.section || a.start - b.start);
+
+  let nextSymbol = 0;
+  let nextFrame = 0;
+  for (const code of codes) {
+    const { id } = code.section;
+    const divider = new Divider(code);
+    for (;;) {
+      const symbol = symbols[nextSymbol]?.section === id ? symbols[nextSymbol] : undefined;
+      const frame = frames[nextFrame]?.section === id ? frames[nextFrame] : undefined;
+      if (symbol && !(frame && frame.start < symbol.start))
+        divider.addSymbol(symbols[nextSymbol++]!);
+      else if (frame) divider.addFrame(frames[nextFrame++]!);
+      else break;
+    }
+    divider.finish(analysis);
+  }
+  findDeclaredData(analysis, symbols);
+}
+
+/** Takes one section's symbols and frames in rising order. */
+class Divider {
+  private last: Region | undefined = undefined;
+  /** The furthest end that a size has claimed. */
+  private claimed = 0;
+
+  constructor(private readonly code: Code) {}
+
+  addSymbol(symbol: CodeSymbol): void {
+    const { start, size, role } = symbol;
+    const { section, marks } = this.code;
+    if (start + size > section.size) {
+      if (start <= section.size) symbol.size = section.size - start;
+      else if (role === Role.Untyped) return;
+      else throw malformed(`function ${symbol.names[0]} lies outside ${section.name}`);
+    }
+    if (role === Role.TypeHash) return;
+    if (role === Role.Untyped) marks[start]! |= Mark.Taken;
+    if (role === Role.Untyped && (start < this.claimed || start === section.size)) return;
+    const region = this.open(start, symbol);
+    if (symbol.size > 0) this.setEnd(region, start + symbol.size);
+  }
+
+  addFrame(frame: Frame): void {
+    const { start } = frame;
+    const end = start + frame.length;
+    if (start < 0 || end > this.code.bytes.length) {
+      throw malformed(`an unwind entry lies outside ${this.code.section.name}`);
+    }
+    let region = this.last;
+    if (!region || (start !== region.start && start >= this.claimed)) {
+      // The frame of a signal trampoline starts a little early, in the fill.
+      if (frame.isSignalFrame) return;
+      region = this.open(start, undefined);
+    }
+    region.frame ??= frame;
+    if (!region.isSized) this.setEnd(region, end);
+  }
+
+  finish({ arch }: Analysis): void {
+    const { regions, bytes } = this.code;
+    if (!this.last) this.open(0, undefined);
+    for (const region of regions) {
+      region.limit = region.next ? region.next.start : bytes.length;
+      if (!region.isSized) region.end = region.limit;
+      const body = region.start + arch.landingPadLength(bytes, region.start);
+      if (body <= region.limit) region.body = region.padEnd = body;
+    }
+  }
+
+  private open(start: number, symbol: CodeSymbol | undefined): Region {
+    if (!this.last && start > 0) this.open(0, undefined);
+    const region = new Region(this.code, start, symbol);
+    region.previous = this.last;
+    if (this.last) this.last.next = region;
+    this.code.regions.push(region);
+    return (this.last = region);
+  }
+
+  private setEnd(region: Region, end: number): void {
+    region.end = end;
+    region.isSized = true;
+    this.claimed = Math.max(this.claimed, end);
+  }
+}
+
+/** `$x` or `$d` for an AArch64 mapping symbol, which says where code or data starts. */
+export function mappingOf({ machine, symbols }: ElfObject, id: number): string | undefined {
+  if (machine !== 'aarch64' || symbols.names.firstByte(symbols.nameOffset(id)) !== DOLLAR) return;
+  return symbols.isLocal(id) ? /^\$[xd](?=\.|$)/.exec(symbols.name(id))?.[0] : undefined;
+}
+
+function findDeclaredData(analysis: Analysis, codeSymbols: CodeSymbol[]): void {
+  const { object, codeOf } = analysis;
+  const { symbols } = object;
+  const ranges = new Map<Code, [number, number][]>();
+  const codeStarts: [Code, number][] = [];
+  const declare = (code: Code, start: number, end: number) => {
+    if (!ranges.has(code)) ranges.set(code, []);
+    ranges.get(code)!.push([start, end]);
+  };
+  for (const { role, section, start, size } of codeSymbols) {
+    if (role === Role.TypeHash) declare(codeOf[section]!, start, start + size);
+  }
+  for (let id = 1; id < symbols.count; id++) {
+    const type = symbols.type(id);
+    const code = type <= STT.OBJECT ? codeOfSymbol(analysis, id) : undefined;
+    const start = symbols.value(id);
+    if (!code || start >= code.bytes.length) continue;
+    const mapping = mappingOf(object, id);
+    if (mapping) code.isMapped = true;
+    if (mapping === '$x') codeStarts.push([code, start]);
+    else if (mapping === '$d') declare(code, start, Infinity);
+    else if (type === STT.OBJECT) declare(code, start, start + Math.max(symbols.size(id), 1));
+  }
+  for (const [code, start] of codeStarts) ranges.get(code)?.push([start, -1]);
+  for (const [code, list] of ranges) code.declaredData = toBounds(list, code.bytes.length);
+}
+
+/** An end of Infinity lasts until the next entry whose end is -1. */
+function toBounds(ranges: [number, number][], size: number): number[] {
+  ranges.sort((a, b) => a[0] - b[0] || b[1] - a[1]);
+  let nextCode = size;
+  for (const range of ranges.toReversed()) {
+    if (range[1] < 0) nextCode = range[0];
+    range[1] = Math.min(range[1] === Infinity ? nextCode : range[1], size);
+  }
+  const bounds: number[] = [];
+  for (const [start, end] of ranges) {
+    if (end <= start) continue;
+    if (bounds.length === 0 || start > bounds.at(-1)!) bounds.push(start, end);
+    else bounds.push(Math.max(bounds.pop()!, end));
+  }
+  return bounds;
+}

@@ -1,0 +1,165 @@
+/** `--pad` and `--function`: NOPs around the entry, and a record of where they start. */
+import { matchesAt } from '../../bytes/integers';
+import { allocateBytes } from '../../bytes/pool';
+import { Side } from '../../elf/address-map';
+import { SHF, SHT } from '../../elf/constants';
+import type { Moves } from '../../elf/moves';
+import { FeatureBit, readFeatureBits } from '../../elf/properties';
+import { padChooser } from '../../functions/select';
+import type { FunctionReport } from '../../report';
+import type { PadSpec } from '../../settings';
+import { endOfNops } from '../analysis/existing-pads';
+import { type Code, type FunctionRegion, Mark } from '../analysis/model';
+import { type Edit, Slot } from '../edits';
+import { whyNoPrefix, whyNotAtEntry } from '../plan';
+import type { Planning } from '../planning';
+
+type PadOutcome = NonNullable<FunctionReport['pad']>;
+
+/** One pad's bytes, shared by all the functions that get it. */
+interface Shape {
+  spec: PadSpec;
+  prefix: Uint8Array;
+  entry: Uint8Array;
+  added: PadOutcome;
+  /** For each code section, where its new records point: an edit, or an offset of the input. */
+  records: Map<Code, (Edit | number)[]>;
+}
+
+export function planPads(planning: Planning): void {
+  const { analysis, settings, plan } = planning;
+  if (settings.pad === undefined && settings.functionPads.length === 0) return;
+  const choose = padChooser(settings, analysis.arch.defaultPad);
+  const shapes = new Map<PadSpec, Shape>();
+  const enforcesLandingPads =
+    analysis.object.machine === 'aarch64' &&
+    (readFeatureBits(analysis.object) & FeatureBit.Branch) !== 0;
+  for (const region of planning.selected) {
+    const spec = choose(region.symbol);
+    if (!spec) continue;
+    if (!shapes.has(spec)) shapes.set(spec, shapeOf(planning, spec));
+    const shape = shapes.get(spec)!;
+    if (region.hasRecord) acceptRecordedPad(planning, region, shape);
+    else if (!adoptBarePad(planning, region, shape))
+      addPad(planning, region, shape, enforcesLandingPads);
+  }
+  for (const shape of shapes.values()) {
+    if (shape.records.size > 0)
+      plan.finishers.push((moves) => writeRecords(planning, shape, moves));
+  }
+}
+
+function shapeOf({ analysis: { arch }, settings }: Planning, spec: PadSpec): Shape {
+  const custom = settings.customNop?.(arch.machine);
+  const nops = (count: number, long: boolean) =>
+    custom ? new Uint8Array(Buffer.alloc(count * custom.length, custom)) : arch.nops(count, long);
+  const { total, prefix } = spec;
+  return {
+    spec,
+    prefix: nops(prefix, false),
+    // A hot patch needs the first NOP to hold a jump.
+    entry: nops(total - prefix, settings.longNops || settings.hotpatch),
+    added: { outcome: 'added', total, prefix, recorded: settings.record },
+    records: new Map(),
+  };
+}
+
+function addRecord({ settings }: Planning, { records }: Shape, code: Code, place: Edit | number) {
+  if (!settings.record) return;
+  const places = records.get(code);
+  if (places) places.push(place);
+  else records.set(code, [place]);
+}
+
+function addPad(
+  planning: Planning,
+  region: FunctionRegion,
+  shape: Shape,
+  enforcesLandingPads: boolean,
+) {
+  const { plan, analysis } = planning;
+  const { prefix, entry } = shape;
+  const reason =
+    (entry.length > 0 ? whyNotAtEntry(region) : undefined) ??
+    (prefix.length > 0 ? whyNoPrefix(region) : undefined);
+  if (reason) return plan.skip(region, 'pad', reason);
+
+  const planned = plan.entryOf(region);
+  planned.outcome.pad = shape.added;
+  planned.head = region.start;
+  if (prefix.length > 0) plan.addPrefix(region, prefix);
+  if (entry.length > 0) {
+    const needsOwn = enforcesLandingPads && region.body === region.start;
+    const landingPad =
+      needsOwn && analysis.arch.explicitLandingPad(region.code.bytes, region.start);
+    if (landingPad) plan.addLandingPad(region, landingPad);
+    planned.pad = plan.addAtEntry(region, Slot.Pad, entry);
+  }
+  addRecord(planning, shape, region.code, planned.prefix ?? planned.pad!);
+}
+
+/** Alignment NOPs may follow a pad, so more NOPs than were asked for behind the symbol will do. */
+function acceptRecordedPad({ plan, analysis }: Planning, region: FunctionRegion, shape: Shape) {
+  const { code, head, start, body, padEnd } = region;
+  const prefixLength = endOfNops(analysis.arch, code, head, start) - head || start - head;
+  const hasEntry = padEnd - body >= shape.entry.length || matchesAt(code.bytes, body, shape.entry);
+  if (hasEntry && prefixLength === shape.prefix.length) {
+    plan.entryOf(region).outcome.pad = { ...shape.added, outcome: 'present', recorded: true };
+  } else plan.skip(region, 'pad', 'different-pad');
+}
+
+/** Takes NOPs with no record for the pad, if they are the very bytes and nothing else uses them. */
+function adoptBarePad(planning: Planning, region: FunctionRegion, shape: Shape): boolean {
+  const { code, start, body, previous } = region;
+  const { prefix, entry } = shape;
+  const { arch } = planning.analysis;
+  // Compilers leave a single NOP at an entry, and NOPs before it, for reasons of their own.
+  if (planning.settings.record && entry.length < 2 * arch.unit) return false;
+  const head = start - prefix.length;
+  if (head < (previous?.codeEnd ?? 0) && prefix.length > 0) return false;
+  if (body + entry.length > region.limit || !matchesAt(code.bytes, body, entry)) return false;
+  if (!matchesAt(code.bytes, head, prefix) || !startsWholeNop(planning, region, head)) return false;
+  const isUsed = (mark: number) => (mark & (Mark.Target | Mark.Taken | Mark.Relocated)) !== 0;
+  if (code.marks.subarray(start + 1, body + entry.length).some(isUsed)) return false;
+  if (entry.length > 0 && body === start && planning.loopsToStart().has(region)) return false;
+
+  const planned = planning.plan.entryOf(region);
+  planned.outcome.pad = { ...shape.added, outcome: planning.settings.record ? 'added' : 'present' };
+  planned.head = head;
+  region.padEnd = body + entry.length;
+  addRecord(planning, shape, code, prefix.length > 0 ? head : body);
+  return true;
+}
+
+/** Whether `head` is no byte in the middle of the fill's last NOP. */
+function startsWholeNop(
+  { analysis }: Planning,
+  { previous, code, start }: FunctionRegion,
+  head: number,
+) {
+  if (head === start || !previous || previous.keepsTail) return true;
+  return endOfNops(analysis.arch, code, previous.codeEnd, head) === head;
+}
+
+/** One section for each code section, so that the linker keeps and drops them together. */
+function writeRecords({ analysis: { object, arch } }: Planning, shape: Shape, moves: Moves): void {
+  for (const [{ section }, places] of shape.records) {
+    const records = object.addSection({
+      name: shape.spec.section,
+      type: SHT.PROGBITS,
+      flags: SHF.WRITE | SHF.ALLOC,
+      alignment: 8,
+      data: allocateBytes(places.length * 8),
+      linkedTo: section,
+      group: section.group,
+    });
+    const table = object.relocationsOf(records);
+    const symbol = object.symbolOf(section);
+    const map = moves.mapOfSection(section.id);
+    places.forEach((place, index) => {
+      const offset =
+        typeof place === 'number' ? (map?.map(place, Side.Instruction) ?? place) : place.position;
+      table.add(index * 8, arch.pointerRelocation, symbol, offset);
+    });
+  }
+}
