@@ -1,9 +1,50 @@
 #!/usr/bin/env node
+// Loads the bundle through V8's code cache, which spares a run most of its parsing and compiling.
 'use strict';
-const { cli, saveCacheIfMissing } = require('./load.js');
+const fs = require('node:fs');
+const { Script } = require('node:vm');
 
-cli.main(process.argv.slice(2)).then((status) => {
-  // A cache holds only the functions that have run, so it is taken after a real rewrite.
-  if (cli.hasRewritten()) saveCacheIfMissing();
-  process.exit(status);
-});
+const dist = `${__dirname}/../dist`;
+
+function readOrNothing(path) {
+  try {
+    return fs.readFileSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+const source = readOrNothing(`${dist}/cli.js`)?.toString('latin1');
+if (source === undefined) {
+  fs.writeSync(2, 'patchelf-entry: error: dist/ is missing; run npm install, then npm run build\n');
+  process.exit(2);
+}
+
+// V8 checks only the length of the source, so the name carries the hash that ends the bundle.
+const cachePath = `${dist}/cli-${source.slice(-17, -1)}-${process.version}-${process.arch}.cache`;
+const cachedData = readOrNothing(cachePath);
+const script = new Script(source, { filename: `${dist}/cli.js`, cachedData });
+
+/** Serves a Node version, or NODE_OPTIONS, that the build did not see; if dist/ can be written. */
+function saveCache() {
+  const temporary = `${cachePath}.${process.pid}`;
+  try {
+    fs.accessSync(dist, fs.constants.W_OK);
+    fs.writeFileSync(temporary, script.createCachedData());
+    fs.renameSync(temporary, cachePath);
+  } catch {
+    if (fs.existsSync(temporary)) fs.unlinkSync(temporary);
+  }
+}
+
+script.runInThisContext()(module, require, dist);
+const { main, hasRewritten } = module.exports;
+
+if (require.main === module) {
+  main(process.argv.slice(2)).then((status) => {
+    // A cache holds only the functions that have run, so it is taken after a real rewrite.
+    const needsCache = !cachedData || script.cachedDataRejected;
+    if (needsCache && hasRewritten() && process.execArgv.length === 0) saveCache();
+    process.exit(status);
+  });
+}

@@ -53,7 +53,7 @@ function install(name, text) {
   fs.renameSync(`${file}.${process.pid}`, file);
 }
 
-/** One function expression for bin/load.js, in ASCII, ending in the hash that names its cache. */
+/** One function expression for the file in bin/, in ASCII, ending in the hash that names its cache. */
 function buildCommandLine() {
   const code = bundle('src/cli/main.ts', { minifySyntax: true, legalComments: 'none' }).replace(
     /[\u0080-\uffff]/g,

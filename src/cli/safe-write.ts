@@ -3,7 +3,21 @@
  * destination and takes the name by a rename, so a failure or a kill at any moment leaves either
  * the old file or the new one.
  */
-import * as fs from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  fchmodSync,
+  fchownSync,
+  lstatSync,
+  openSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writevSync,
+} from 'node:fs';
+import type { Stats } from 'node:fs';
 import { dirname, isAbsolute } from 'node:path';
 import { InputError } from '../errors';
 import { errorCode, systemReason } from './failure';
@@ -44,7 +58,7 @@ function writeAll(descriptor: number, pieces: readonly Uint8Array[]): void {
       group.push(piece.length > room ? piece.subarray(0, room) : piece);
       room -= piece.length;
     }
-    let written = whenReady(() => fs.writevSync(descriptor, group));
+    let written = whenReady(() => writevSync(descriptor, group));
     while (first < rest.length && written >= rest[first]!.length) written -= rest[first++]!.length;
     if (written > 0) rest[first] = rest[first]!.subarray(written);
   }
@@ -70,15 +84,15 @@ function explained<T>(path: string, work: () => T): T {
 /** The name at the end of any symbolic links. It need not exist yet. */
 function followLinks(path: string): string {
   let target = path;
-  while (fs.lstatSync(target, { throwIfNoEntry: false })?.isSymbolicLink()) {
-    const link = fs.readlinkSync(target);
+  while (lstatSync(target, { throwIfNoEntry: false })?.isSymbolicLink()) {
+    const link = readlinkSync(target);
     target = isAbsolute(link) ? link : `${dirname(target)}/${link}`;
   }
   return target;
 }
 
 /** A rename would replace a read-only file too, so its mode is honoured here, even for root. */
-function checkReplaceable(path: string, existing: fs.Stats): void {
+function checkReplaceable(path: string, existing: Stats): void {
   if (existing.isDirectory()) {
     throw new InputError(`cannot write ${path}: it is a directory; use --out-dir for one`);
   }
@@ -87,37 +101,37 @@ function checkReplaceable(path: string, existing: fs.Stats): void {
       `cannot write ${path}: it is read-only; run chmod u+w on it, or write elsewhere with -o`,
     );
   }
-  if (existing.uid !== process.geteuid?.()) fs.accessSync(path, fs.constants.W_OK);
+  if (existing.uid !== process.geteuid?.()) accessSync(path, constants.W_OK);
 }
 
 /** The file that is at `path` now, if any. Throws if it may not be replaced. */
-export function checkDestination(path: string): fs.Stats | undefined {
+export function checkDestination(path: string): Stats | undefined {
   if (isStandardOutput(path)) return undefined;
   return explained(path, () => {
     // This also reports a loop of links, before `followLinks` could run round it.
-    const existing = fs.statSync(path, { throwIfNoEntry: false });
+    const existing = statSync(path, { throwIfNoEntry: false });
     if (existing) checkReplaceable(path, existing);
     return existing;
   });
 }
 
-function inheritOwnerAndMode(descriptor: number, { uid, gid, mode }: fs.Stats): void {
+function inheritOwnerAndMode(descriptor: number, { uid, gid, mode }: Stats): void {
   if (uid !== process.geteuid?.() || gid !== process.getegid?.()) {
     try {
-      fs.fchownSync(descriptor, process.geteuid?.() === 0 ? uid : -1, gid);
+      fchownSync(descriptor, process.geteuid?.() === 0 ? uid : -1, gid);
     } catch {
       // Only root and the group's members may; the file is then ours, as after any editor.
     }
   }
-  fs.fchmodSync(descriptor, mode & 0o7777);
+  fchmodSync(descriptor, mode & 0o7777);
 }
 
-function writeAndClose(descriptor: number, pieces: readonly Uint8Array[], like?: fs.Stats): void {
+function writeAndClose(descriptor: number, pieces: readonly Uint8Array[], like?: Stats): void {
   try {
     writeAll(descriptor, pieces);
     if (like) inheritOwnerAndMode(descriptor, like);
   } finally {
-    fs.closeSync(descriptor);
+    closeSync(descriptor);
   }
 }
 
@@ -126,7 +140,7 @@ function stageStream(path: string, pieces: readonly Uint8Array[]): StagedFile {
   const commit = () =>
     explained(path, () => {
       if (isStandardOutput(path)) writeAll(STDOUT, pieces);
-      else writeAndClose(fs.openSync(path, 'w'), pieces);
+      else writeAndClose(openSync(path, 'w'), pieces);
     });
   return { commit, discard() {} };
 }
@@ -136,7 +150,7 @@ export function stageFile(
   pieces: readonly Uint8Array[],
   rules: StagingRules,
 ): StagedFile {
-  const existing = rules.isOurs ? fs.statSync(path) : checkDestination(path);
+  const existing = rules.isOurs ? statSync(path) : checkDestination(path);
   if (isStandardOutput(path) || DESCRIPTOR_PATH.test(path) || (existing && !existing.isFile())) {
     return stageStream(path, pieces);
   }
@@ -145,10 +159,10 @@ export function stageFile(
     const unique = `${process.pid}-${Math.random().toString(36).slice(2)}`;
     const temporary = `${dirname(target)}/.patchelf-entry-${unique}.tmp`;
     if (rules.isLong) watchSignals();
-    const descriptor = fs.openSync(temporary, 'wx', existing ? 0o600 : 0o666);
+    const descriptor = openSync(temporary, 'wx', existing ? 0o600 : 0o666);
     removeOnSignal(temporary);
     const discard = () => {
-      if (forgetOnSignal(temporary)) fs.rmSync(temporary, { force: true });
+      if (forgetOnSignal(temporary)) rmSync(temporary, { force: true });
     };
     const orDiscard = (work: () => void) => {
       try {
@@ -160,7 +174,7 @@ export function stageFile(
     };
     orDiscard(() => writeAndClose(descriptor, pieces, existing));
     function commit(): void {
-      explained(path, () => orDiscard(() => fs.renameSync(temporary, target)));
+      explained(path, () => orDiscard(() => renameSync(temporary, target)));
       forgetOnSignal(temporary);
     }
     return { commit, discard };
