@@ -37,7 +37,7 @@ test('workers change neither the bytes nor the report, and start only for enough
   expect(three.stderr).toBe(one.stderr);
   expect(shell('diff -r one three').status).toBe(0);
   const { summary } = JSON.parse(three.stdout);
-  expect(summary).toMatchObject({ rewritten: 4, refused: 1 });
+  expect(summary).toMatchObject({ rewritten: 3, unchanged: 1, refused: 1 });
   expect(summary.unmatchedPatterns).toEqual([{ option: '--skip', pattern: 'typo' }]);
 
   expect(spied('-j 8 first.o')).toMatchObject({ status: 0, batches: 0 });
