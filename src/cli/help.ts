@@ -65,6 +65,6 @@ export const EPILOGUE = [
 ].join('\n\n');
 
 export function groupOf(key: OptionKey): string {
-  if (['only', 'skip', 'skipMember'].includes(key)) return 'Selection:';
+  if (['only', 'skip', 'skipMember', 'skipLibrary'].includes(key)) return 'Selection:';
   return key in LIBRARY_OPTIONS && key !== 'dropDebug' ? 'Features:' : 'Files and reports:';
 }

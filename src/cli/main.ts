@@ -14,8 +14,9 @@ async function dispatch(invocation: Invocation): Promise<number> {
     case 'cc':
       return (await import('./cc-command')).runCc(invocation);
     case 'check':
+      return (await import('./check-command')).runCheck(invocation);
     case 'inspect':
-      throw new Error(`${invocation.command} is not connected`);
+      return (await import('./inspect-command')).runInspect(invocation);
   }
 }
 

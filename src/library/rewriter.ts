@@ -19,7 +19,8 @@ export interface Rewritten {
   symbols?: MemberSymbols;
 }
 
-function naming<T>({ member }: InputObject, work: () => T): T {
+/** Makes an error about an archive member name it. */
+export function naming<T>({ member }: InputObject, work: () => T): T {
   try {
     return work();
   } catch (error) {

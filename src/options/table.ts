@@ -17,6 +17,7 @@ export interface CommandOptions extends Options {
   verbose?: boolean;
   quiet?: boolean;
   minCoverage?: number;
+  skipLibrary?: readonly string[];
   disassemble?: readonly string[];
 }
 
@@ -110,6 +111,12 @@ export const OPTIONS: Table<CommandOptions> = {
     type: 'percent',
     value: 'PERCENT',
     help: 'pass if at least this share of the functions is as expected (100)',
+    commands: ['check'],
+  },
+  skipLibrary: {
+    type: 'list',
+    value: 'FILE',
+    help: 'leave out the functions that this archive or object brings into the link',
     commands: ['check'],
   },
   disassemble: { ...patterns('show the code of these functions'), commands: ['inspect'] },

@@ -4,7 +4,13 @@ const { objectWith, project } = require('./project');
 const { InputError, UsageError, rewrite } = library;
 
 test('it exports little', () => {
-  expect(Object.keys(library).sort()).toEqual(['InputError', 'UsageError', 'rewrite']);
+  expect(Object.keys(library).sort()).toEqual([
+    'InputError',
+    'UsageError',
+    'check',
+    'inspect',
+    'rewrite',
+  ]);
 });
 
 test.each(['a.o', 'lib.a'])(

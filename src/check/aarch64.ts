@@ -1,0 +1,135 @@
+import { isRegisterSum } from '../aarch64/idioms';
+import { encodeWords, matches, rd, rm, rn, signsReturnAddress, Word } from '../aarch64/words';
+import { Kind, kindOf } from '../arch/instruction';
+import { matchesAt, readI32 } from '../bytes/integers';
+import { Use } from './code';
+import type { Image, Region } from './image';
+import type { AddressTracker, Dispatch, JumpContext, Shapes } from './machine';
+
+const PAGE = 4096;
+const LOOK_BEHIND = 12;
+const SLED = encodeWords(Word.B | 8, ...Array<number>(7).fill(Word.Nop));
+/** `bti c` accepts a jump through x16 or x17, and one through x30 is a return. */
+const TAIL_CALL_REGISTERS = [16, 17, 30];
+
+const isAdrp = (word: number) => matches(word, 0x9f000000, 0x90000000);
+const isAddImmediate = (word: number) => matches(word, 0xffc00000, 0x91000000);
+const isLoadPointer = (word: number) => matches(word, 0xffc00000, 0xf9400000);
+const isStore = (word: number) => matches(word, 0x0a400000, 0x08000000);
+const isCompareImmediate = (word: number) => matches(word, 0x7fc0001f, 0x7100001f);
+const isBranchOrCallTo = (word: number) => matches(word, 0xffdffc1f, 0xd61f0000);
+const immediate12 = (word: number) => (word >> 10) & 0xfff;
+
+function isIndexedLoad(word: number): boolean {
+  return matches(word, 0x3f200c00, 0x38200800) && (word & (3 << 22)) !== 0;
+}
+
+function acceptsCall(code: Uint8Array, at: number): boolean {
+  const word = readI32(code, at);
+  return word === Word.BtiC || word === Word.BtiJC || signsReturnAddress(word);
+}
+
+/** Follows each `adrp` to the `add` or `ldr` that completes it, in the order of the code. */
+function trackAddresses(_image: Image, { bytes, start }: Region): AddressTracker {
+  const pages = new Float64Array(32).fill(NaN);
+  return (at, instruction) => {
+    const word = readI32(bytes, at);
+    const site = start + at;
+    const page = pages[rn(word)]!;
+    if (isAdrp(word)) {
+      const distance = (((word << 8) >> 13) << 2) | ((word >> 29) & 3);
+      pages[rd(word)] = site - (site % PAGE) + distance * PAGE;
+      return undefined;
+    }
+    if (kindOf(instruction) <= Kind.Address && !isStore(word)) pages[rd(word)] = NaN;
+    if (Number.isNaN(page)) return undefined;
+    if (isAddImmediate(word)) return { site, target: page + immediate12(word), use: Use.Address };
+    if (!isLoadPointer(word)) return undefined;
+    return { site, target: page + immediate12(word) * 8, use: Use.Access };
+  };
+}
+
+/** The bound of `cmp index, #last; b.hi default`, if that leads straight to the load. */
+function entryCount(code: Uint8Array, before: number[]): number {
+  const branch = before.find((at) => matches(readI32(code, at), 0x1c000000, Word.B));
+  if (branch === undefined || !matches(readI32(code, branch), 0xff00001f, 0x54000008)) {
+    return Infinity;
+  }
+  const compare = readI32(code, branch - 4);
+  return isCompareImmediate(compare) ? immediate12(compare) + 1 : Infinity;
+}
+
+/** `ldr entry, [table, index]; add target, base, entry, extend #shift; br target` */
+function dispatches(
+  _image: Image,
+  { routine, offsets, index, lastAddress }: JumpContext,
+): Dispatch[] {
+  const { bytes, start } = routine.region;
+  const wordAt = (at: number) => readI32(bytes, at);
+  const before = offsets.slice(Math.max(index - LOOK_BEHIND, 0), index).reverse();
+  const sumAt = before.find((at) => rd(wordAt(at)) === rn(wordAt(offsets[index]!)));
+  if (sumAt === undefined || !isRegisterSum(wordAt(sumAt))) return [];
+  const sum = wordAt(sumAt);
+  const terms = [rm(sum), rn(sum)];
+  const loadAt = before.find(
+    (at) => at < sumAt && isIndexedLoad(wordAt(at)) && terms.includes(rd(wordAt(at))),
+  );
+  if (loadAt === undefined) return [];
+  const load = wordAt(loadAt);
+  const addressIn = (register: number, at: number) =>
+    lastAddress(at, ({ site }) => rd(wordAt(site - start)) === register)?.target;
+  const table = addressIn(rn(load), loadAt);
+  const base = addressIn(rd(load) === rm(sum) ? rn(sum) : rm(sum), sumAt);
+  if (table === undefined || base === undefined) return [];
+  const isExtended = (sum & (1 << 21)) !== 0;
+  return [
+    {
+      table,
+      base,
+      entrySize: 1 << (load >>> 30),
+      isSigned: (load & (1 << 23)) !== 0 || (isExtended && (sum & (1 << 15)) !== 0),
+      shift: (sum >> 10) & 7,
+      count: entryCount(bytes, before),
+    },
+  ];
+}
+
+function isCalledNext(code: Uint8Array, at: number): boolean {
+  const register = rd(readI32(code, at));
+  for (let next = at + 4; next < at + 4 * LOOK_BEHIND; next += 4) {
+    const word = readI32(code, next);
+    if (isBranchOrCallTo(word)) return rn(word) === register;
+    if ([rd(word), rn(word), rm(word)].includes(register)) break;
+  }
+  return false;
+}
+
+function stubJump(code: Uint8Array, at: number): number {
+  const first = readI32(code, at);
+  const jump = first === Word.BtiC || first === Word.BtiJC ? at + 4 : at;
+  for (let next = jump + 4; next < at + 16; next += 4) {
+    if (!matches(readI32(code, next), 0xffe0001f, 0xd4200000)) return -1;
+  }
+  return matches(readI32(code, jump), 0xfc000000, Word.B) ? jump : -1;
+}
+
+export const aarch64Shapes: Shapes = {
+  properties: ['BTI', 'PAC'],
+  callPad: 'bti c',
+  jumpPad: 'bti j',
+  sledSize: SLED.length,
+  exitSledHoldsReturn: false,
+  acceptsCall,
+  acceptsJump: (code, at) => [Word.BtiJ, Word.BtiJC].includes(readI32(code, at)),
+  isTracked: () => true,
+  labelOnlyRegister(code, at) {
+    const register = rn(readI32(code, at));
+    return TAIL_CALL_REGISTERS.includes(register) ? undefined : `x${register}`;
+  },
+  dispatches,
+  isCalledNext,
+  readsThreadPointer: (code, at) => matches(readI32(code, at), 0xffffffe0, 0xd53bd040),
+  trackAddresses,
+  isSled: (code, at) => matchesAt(code, at, SLED),
+  stubJump,
+};

@@ -1,0 +1,122 @@
+/** Holds one object or linked file against the options. Only bytes count, never a marker. */
+import { isSelected } from '../functions/select';
+import type { Settings } from '../settings';
+import { Origin, type Routine } from './code';
+import { Findings } from './findings';
+import { checkHotpatch } from './hotpatch';
+import { identifyFunction, identifyObject } from './identity';
+import { checkLandingPads } from './landing-pads';
+import type { LibraryFunctions } from './libraries';
+import { checkPads } from './pads';
+import { Program } from './program';
+import { checkPropertyNote } from './property-note';
+import type { FunctionCheck, IgnoreReason, ObjectCheck, Verdict } from './results';
+import { checkStubs } from './stubs';
+import { checkXray } from './xray';
+
+export interface CheckContext {
+  settings: Settings;
+  libraries: LibraryFunctions;
+  /** List every function, not only those that fail. */
+  details: boolean;
+}
+
+function whyLeftOut(
+  routine: Routine,
+  { settings, libraries }: CheckContext,
+): IgnoreReason | undefined {
+  if (!isSelected(settings, routine)) return 'not-selected';
+  if (routine.origin === Origin.Toolchain) {
+    if (!routine.names.some((name) => settings.only.namesExactly(name))) return 'toolchain';
+    routine.origin = Origin.Function;
+  }
+  return libraries.has(routine) ? 'library' : undefined;
+}
+
+function whyUnexamined({ origin }: Routine): IgnoreReason {
+  if (origin === Origin.CompilerMade) return 'compiler-made';
+  return origin === Origin.Unproved ? 'unproved' : 'nothing-expected';
+}
+
+function runChecks(program: Program, subjects: Routine[], settings: Settings): Findings {
+  const findings = new Findings();
+  const { pad, functionPads, cfProtection } = settings;
+  if (pad || functionPads.length > 0) checkPads(program, subjects, settings, findings);
+  if (settings.hotpatch) checkHotpatch(program, subjects, findings);
+  if (settings.xray) checkXray(program, subjects, settings, findings);
+  if (settings.jumpTable || !settings.jumpTableFor.isEmpty) {
+    checkStubs(program, subjects, settings, findings);
+  }
+  if (cfProtection === 'full' || cfProtection === 'branch') {
+    checkLandingPads(program, subjects, settings, findings);
+  }
+  if (cfProtection) checkPropertyNote(program, subjects, cfProtection, findings);
+  return findings;
+}
+
+/** Says why functions that the user did not write may be among the failures. */
+function explainFailures({ image }: Program, failed: Routine[], findings: Findings): void {
+  if (image.isStripped && failed.some(({ symbolNames }) => symbolNames.length === 0)) {
+    findings.note(
+      'stripped',
+      'it is stripped, so patterns cannot match its unnamed functions, and library code cannot ' +
+        'be told from yours; check it before stripping, or use --min-coverage',
+    );
+  }
+  if (
+    image.isLinked &&
+    failed.some(({ symbolNames }) => symbolNames.includes('__libc_start_main'))
+  ) {
+    findings.note(
+      'static-libc',
+      'the C library is linked in; rewrite it too, or leave it out with --skip-library ' +
+        '"$(cc -print-file-name=libc.a)", and likewise libgcc.a and libgcc_eh.a',
+    );
+  }
+}
+
+export function checkObject(
+  bytes: Uint8Array,
+  member: string | null,
+  context: CheckContext,
+): ObjectCheck {
+  const program = new Program(bytes, context.settings);
+  const { image } = program;
+  const entries = program.routines.filter(({ origin }) => origin !== Origin.Part);
+  const reasons = entries.map((routine) => whyLeftOut(routine, context));
+  const subjects = entries.filter((_routine, index) => !reasons[index]);
+  const findings = runChecks(program, subjects, context.settings);
+
+  const tally = { passed: 0, failed: 0, ignored: 0 };
+  const functions: FunctionCheck[] = [];
+  const failed: Routine[] = [];
+  entries.forEach((routine, index) => {
+    const problems = findings.byRoutine.get(routine);
+    const status = problems?.length ? 'failed' : problems && !reasons[index] ? 'passed' : 'ignored';
+    tally[status]++;
+    if (status === 'failed') failed.push(routine);
+    else if (!context.details) return;
+    const reason = status === 'ignored' && { reason: reasons[index] ?? whyUnexamined(routine) };
+    functions.push({
+      ...identifyFunction(image, routine),
+      status,
+      ...reason,
+      problems: problems ?? [],
+    });
+  });
+  explainFailures(program, failed, findings);
+  const { problems, notes } = findings;
+  return { ...identifyObject(image, member), ...tally, functions, problems, notes };
+}
+
+/** Finding nothing to check is a failure, whatever `minCoverage` allows. */
+export function judge(objects: readonly ObjectCheck[], minCoverage = 100): Verdict {
+  const sum = (count: (object: ObjectCheck) => number) =>
+    objects.reduce((total, object) => total + count(object), 0);
+  const passed = sum((object) => object.passed);
+  const failed = sum((object) => object.failed);
+  const fileProblems = sum((object) => object.problems.length);
+  const coverage = passed === 0 ? 0 : (100 * passed) / (passed + failed);
+  const ok = passed > 0 && coverage >= minCoverage && fileProblems === 0;
+  return { ok, passed, failed, ignored: sum((object) => object.ignored), coverage, fileProblems };
+}

@@ -1,0 +1,30 @@
+/**
+ * GCC may rely on what a function leaves alone only if it sees the function and all that it calls.
+ * The rewriter withholds sleds from some of those, so their lack of sleds proves no fault.
+ */
+import { Kind, kindOf } from '../arch/instruction';
+import { type Routine, Use } from './code';
+import type { Program } from './program';
+import { append } from './sorted';
+
+/** The functions that are called directly and whose calls all stay inside the file. */
+export function findClosedCallees(program: Program): Set<Routine> {
+  const { image } = program;
+  if (image.commentMentions('clang') && !image.commentMentions('GCC')) return new Set();
+  const callers = new Map<Routine, Routine[]>();
+  const open = new Set<Routine>();
+  for (const piece of program.routines) {
+    const routine = piece.owner ?? piece;
+    program.walker.walk(piece, (_at, instruction) => {
+      if (kindOf(instruction) === Kind.IndirectCall) open.add(routine);
+    });
+    for (const { target, use, isBound } of program.referencesFrom(piece)) {
+      if (use > Use.Branch || (use !== Use.Call && routine.holds(target))) continue;
+      const callee = isBound ? undefined : program.routineAt(target);
+      if (callee) append(callers, callee.owner ?? callee, routine);
+      else open.add(routine);
+    }
+  }
+  for (const routine of open) for (const caller of callers.get(routine) ?? []) open.add(caller);
+  return new Set([...callers.keys()].filter((routine) => !open.has(routine)));
+}

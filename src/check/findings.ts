@@ -1,0 +1,32 @@
+import type { Feature } from '../report';
+import type { Routine } from './code';
+import type { Note, NoteCode, Problem } from './results';
+
+/** What the checks of one object have found so far. */
+export class Findings {
+  /** Has an entry for each function of which something was expected. */
+  readonly byRoutine = new Map<Routine, Problem[]>();
+  readonly problems: Problem[] = [];
+  readonly notes: Note[] = [];
+
+  /** Counts the function as checked. */
+  examine(routine: Routine): Problem[] {
+    let problems = this.byRoutine.get(routine);
+    if (!problems) this.byRoutine.set(routine, (problems = []));
+    return problems;
+  }
+
+  /** With no routine, the problem is the file's. */
+  fail(routine: Routine | undefined, feature: Feature, expected: string, found: string): void {
+    (routine ? this.examine(routine) : this.problems).push({ feature, expected, found });
+  }
+
+  note(code: NoteCode, message: string): void {
+    this.notes.push({ code, message });
+  }
+}
+
+export function hexBytes(bytes: Uint8Array, at: number, count: number): string {
+  const shown = Array.from(bytes.subarray(at, at + count));
+  return shown.map((byte) => byte.toString(16).padStart(2, '0')).join(' ') || 'no bytes';
+}

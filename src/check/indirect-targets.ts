@@ -1,0 +1,106 @@
+/** The places inside a function at which its own indirect jumps arrive. */
+import { AddressUse } from '../arch/architecture';
+import { endsFlow, Kind, kindOf } from '../arch/instruction';
+import { type Reference, type Routine, Use } from './code';
+import type { Dispatch } from './machine';
+import type { Program } from './program';
+import { firstAbove } from './sorted';
+
+/** How many of the addresses that a function takes before a jump can be that jump's table. */
+const LOOK_BEHIND = 256;
+
+export interface InnerJumps {
+  /** By address, what kind of place it is. */
+  targets: Map<number, string>;
+  /** Those whose targets need a landing pad. */
+  trackedJumps: { piece: Routine; at: number }[];
+}
+
+export class InnerJumpFinder {
+  /** Rising addresses in data that code refers to. A table ends at the next of them. */
+  private readonly boundaries: Float64Array;
+
+  constructor(private readonly program: Program) {
+    const references = program.routines.flatMap((routine) => program.referencesFrom(routine));
+    const inData = references.filter(({ use, target }) => use >= Use.Address && target > 0);
+    this.boundaries = Float64Array.from(inData, ({ target }) => target).sort();
+  }
+
+  /** `labels` are the references that take an address inside the routine. */
+  find(routine: Routine, labels: Reference[]): InnerJumps {
+    const { program } = this;
+    const { shapes, image } = program;
+    const trackedJumps: InnerJumps['trackedJumps'] = [];
+    const dispatches: Dispatch[][] = [];
+    /** By address, whether execution can run into the instruction from the one before. */
+    const isRunInto = new Map<number, boolean>();
+    let hasUntrackedJump = false;
+    for (const piece of routine.pieces) {
+      const { bytes, start } = piece.region;
+      const offsets: number[] = [];
+      const lastAddress = this.addressSearch(piece);
+      let runs = true;
+      program.walker.walk(piece, (at, instruction) => {
+        const kind = kindOf(instruction);
+        const index = offsets.push(at) - 1;
+        isRunInto.set(start + at, runs);
+        if (kind !== Kind.Nop) runs = !endsFlow(kind);
+        if (kind !== Kind.IndirectJump) return;
+        if (!shapes.isTracked(bytes, at)) hasUntrackedJump = true;
+        else {
+          trackedJumps.push({ piece, at });
+          dispatches.push(
+            shapes.dispatches(image, { routine: piece, offsets, index, lastAddress }),
+          );
+        }
+      });
+    }
+
+    const targets = new Map<number, string>();
+    if (trackedJumps.length === 0) return { targets, trackedJumps };
+    for (const label of labels) {
+      // Beside a notrack jump, a pointer in data may be an entry of that jump's table.
+      const isExcused = label.use === Use.Pointer ? hasUntrackedJump : this.isOnlyABase(label);
+      if (!isExcused && isRunInto.has(label.target)) targets.set(label.target, 'label');
+    }
+    const seen = new Set<number>();
+    for (const [dispatch] of dispatches) {
+      if (!dispatch || seen.has(dispatch.table)) continue;
+      seen.add(dispatch.table);
+      for (const target of this.cases(dispatch, routine, isRunInto)) targets.set(target, 'case');
+    }
+    return { targets, trackedJumps };
+  }
+
+  private addressSearch(piece: Routine) {
+    const taken = this.program.referencesFrom(piece).filter(({ use }) => use === Use.Address);
+    return (at: number, accept: (reference: Reference) => boolean) => {
+      const end = firstAbove(taken.length, (i) => taken[i]!.site, piece.region.start + at - 1);
+      return taken.slice(Math.max(end - LOOK_BEHIND, 0), end).findLast(accept);
+    };
+  }
+
+  private isOnlyABase({ site }: Reference): boolean {
+    const { bytes, start } = this.program.image.regionAt(site)!;
+    const use = this.program.image.arch.addressUse(bytes, site - start, bytes.length);
+    return use !== AddressUse.Unknown;
+  }
+
+  private *cases(dispatch: Dispatch, routine: Routine, isRunInto: Map<number, boolean>) {
+    const { table, base, entrySize, isSigned, shift, count } = dispatch;
+    const { boundaries } = this;
+    const next = boundaries[firstAbove(boundaries.length, (i) => boundaries[i]!, table)];
+    const end = Math.min(next ?? Infinity, table + count * entrySize);
+    // Past the table's end, any small number looks like a distance from a label.
+    const isSure = count !== Infinity || base === table;
+    for (let place = table; place + entrySize <= end; place += entrySize) {
+      const entry = this.program.image.distanceAt(place, entrySize);
+      const target =
+        base + (isSigned || entry >= 0 ? entry : entry + 256 ** entrySize) * 2 ** shift;
+      // clang sends the cases that cannot occur to the function's end.
+      if (target === routine.end) continue;
+      if (!isRunInto.has(target)) return;
+      if (isSure || (entry !== 0 && !isRunInto.get(target))) yield target;
+    }
+  }
+}

@@ -1,0 +1,114 @@
+/** What each function of one object or linked file has. */
+import { isSelected } from '../functions/select';
+import type { NameMatcher, Settings } from '../settings';
+import { Origin, type Routine } from './code';
+import type { Disassembler } from './disassemble';
+import { hotpatchObstacle } from './hotpatch';
+import { identifyFunction, identifyObject } from './identity';
+import { listCode, type Span } from './listing';
+import { PadMeter } from './measure-pad';
+import { Program } from './program';
+import { propertyNames } from './property-note';
+import { findRecordOwners, type PatchRecord } from './records';
+import type { FunctionFacts, ObjectFacts } from './results';
+import { append } from './sorted';
+import { readStubs } from './stubs';
+import { readSleds, type Sled } from './xray-map';
+
+export interface InspectContext {
+  settings: Settings;
+  /** The functions whose code is wanted. */
+  listing?: { matcher: NameMatcher; disassemble: Disassembler } | undefined;
+}
+
+const KINDS: Record<number, FunctionFacts['kind']> = {
+  [Origin.Function]: 'function',
+  [Origin.Stub]: 'stub',
+  [Origin.Toolchain]: 'toolchain',
+  [Origin.CompilerMade]: 'compiler-made',
+  [Origin.Unproved]: 'unproved',
+};
+
+/** Where a run of NOPs has several readings, the file's usual pad decides. */
+function usualEntryCount(meter: PadMeter, recorded: Iterable<Routine>): number {
+  const votes = new Map<number, number>();
+  for (const routine of recorded) {
+    const { count } = meter.entryRun(routine);
+    votes.set(count, (votes.get(count) ?? 0) + 1);
+  }
+  return [...votes].sort((a, b) => b[1] - a[1] || a[0] - b[0])[0]?.[0] ?? 0;
+}
+
+function measure(meter: PadMeter, routine: Routine, usual: number, record?: PatchRecord) {
+  const run = meter.entryRun(routine);
+  const likeliest = record ? usual : 0;
+  const entry = meter.canBe(routine, run, likeliest) ? likeliest : run.count;
+  const prefix = record
+    ? meter.prefixRun(routine, meter.recordedPrefix(routine, record.target))
+    : 0;
+  return record || entry > 0 ? { total: prefix + entry, prefix, recorded: !!record } : null;
+}
+
+function spansOf(
+  program: Program,
+  meter: PadMeter,
+  routine: Routine,
+  facts: FunctionFacts,
+  sleds: Sled[],
+) {
+  const span = (mark: Span['mark'], start: number, size: number) => ({
+    mark,
+    start,
+    end: start + size,
+  });
+  if (routine.origin === Origin.Stub)
+    return [span('stub', routine.start, routine.end - routine.start)];
+  const { total, prefix } = facts.pad ?? { total: 0, prefix: 0 };
+  return [
+    span('prefix', meter.prefixEnd(routine) - prefix * meter.unit, prefix * meter.unit),
+    span('pad', program.afterLandingPad(routine), (total - prefix) * meter.unit),
+    ...sleds.map(({ address }) => span('sled', address, program.shapes.sledSize)),
+  ].filter(({ start, end }) => end > start);
+}
+
+export function inspectObject(
+  bytes: Uint8Array,
+  member: string | null,
+  { settings, listing }: InspectContext,
+): ObjectFacts {
+  const program = new Program(bytes, settings);
+  const { image, shapes } = program;
+  const meter = new PadMeter(program, settings);
+  const records = findRecordOwners(program).byRoutine;
+  const usual = usualEntryCount(meter, records.keys());
+  const stubs = new Map(
+    readStubs(program).map(({ routine, target }) => [target, routine.names[0]!]),
+  );
+  const sledsByOwner = new Map<number, Sled[]>();
+  for (const sled of readSleds(image)) append(sledsByOwner, sled.owner, sled);
+
+  const functions: FunctionFacts[] = [];
+  for (const routine of program.routines) {
+    if (routine.origin === Origin.Part || !isSelected(settings, routine)) continue;
+    const { region, start } = routine;
+    const record = records.get(routine)?.[0];
+    const sleds = sledsByOwner.get(start) ?? [];
+    const facts: FunctionFacts = {
+      ...identifyFunction(image, routine),
+      kind: KINDS[routine.origin]!,
+      pad: measure(meter, routine, usual, record),
+      landingPad: shapes.acceptsCall(region.bytes, start - region.start),
+      hotpatchable:
+        image.arch.machine === 'x86-64' ? !hotpatchObstacle(program, routine, record) : null,
+      xraySleds: sleds.length,
+      stub: stubs.get(start) ?? null,
+      skips: [],
+    };
+    if (listing?.matcher.matches(routine.names)) {
+      const spans = spansOf(program, meter, routine, facts, sleds);
+      facts.disassembly = listCode(program, routine, spans, listing.disassemble);
+    }
+    functions.push(facts);
+  }
+  return { ...identifyObject(image, member), properties: propertyNames(program), functions };
+}

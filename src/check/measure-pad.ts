@@ -1,0 +1,116 @@
+/**
+ * How long a pad is. Nothing records that, and the function's own code may start with NOPs: the
+ * alignment of a first loop, the `nop` of an empty function at -O0, the byte that puts a sled at
+ * an even address. So a run of NOPs has a few possible readings, and any other length is wrong.
+ */
+import { Kind, kindOf, lengthOf } from '../arch/instruction';
+import { matchesAt } from '../bytes/integers';
+import type { Settings } from '../settings';
+import type { Routine } from './code';
+import { SledKind } from './machine';
+import type { Program } from './program';
+
+const LONGEST_NOP = 15;
+const LARGEST_LOOP_ALIGNMENT = 64;
+/** `-fsanitize=function` puts this and a 4-byte hash between the prefix and the symbol. */
+const SANITIZER_SIGNATURE = [0xfe, 0xca, 0x05, 0xc1];
+
+/** The NOPs at an entry, behind any landing pad. */
+export interface EntryRun {
+  /** As `--pad` counts. */
+  count: number;
+  /** In bytes: of the run, and of its last instruction. */
+  size: number;
+  lastSize: number;
+  /** It has a multi-byte NOP. */
+  isLong: boolean;
+}
+
+export class PadMeter {
+  /** What a pad repeats. */
+  private readonly filler: Uint8Array;
+  /** Bytes for each unit of N. */
+  readonly unit: number;
+  /** clang's NOPs, by length; none if the machine or the options rule them out. */
+  private readonly longNops: Uint8Array[] = [];
+
+  constructor(
+    private readonly program: Program,
+    private readonly settings: Settings,
+  ) {
+    const { arch } = program.image;
+    this.filler = settings.customNop?.(arch.machine) ?? arch.nops(1, false);
+    this.unit = this.filler.length;
+    if (arch.unit > 1 || settings.customNop) return;
+    for (let size = 0; size <= LONGEST_NOP; size++) this.longNops.push(arch.nops(size, true));
+  }
+
+  entryRun(routine: Routine): EntryRun {
+    const { bytes, start } = routine.region;
+    const first = this.program.afterLandingPad(routine) - start;
+    const end = routine.end - start;
+    const { filler, unit } = this;
+    let at = first;
+    while (at + unit <= end && matchesAt(bytes, at, filler)) at += unit;
+    if (at > first || this.longNops.length === 0) {
+      return { count: (at - first) / unit, size: at - first, lastSize: unit, isLong: false };
+    }
+    let lastSize = 0;
+    do {
+      const size = lengthOf(this.program.image.arch.decode(bytes, at, end));
+      if (size === 0 || !matchesAt(bytes, at, this.longNops[size]!)) break;
+      at += lastSize = size;
+    } while (lastSize === LONGEST_NOP);
+    return { count: at - first, size: at - first, lastSize, isLong: at > first };
+  }
+
+  /** Whether a pad of `count` may be followed by the rest of the run as the function's own code. */
+  canBe(routine: Routine, run: EntryRun, count: number): boolean {
+    if (count >= run.count) return count === run.count;
+    const { program, settings } = this;
+    const { bytes, start } = routine.region;
+    const { arch } = program.image;
+    const end = program.afterLandingPad(routine) + run.size;
+    const extra = (run.count - count) * this.unit;
+    const isOneInstruction = extra === run.lastSize;
+    if (run.isLong && !isOneInstruction) return false;
+    if (run.isLong && settings.hotpatch && run.size === 2) return true;
+
+    const labels = program.labelsOf(routine);
+    if (labels.has(end - extra)) return true;
+    const alignsLoop = arch.unit > 1 && extra < Math.min(end & -end, LARGEST_LOOP_ALIGNMENT);
+    if (labels.has(end) && (isOneInstruction || alignsLoop)) return true;
+    if (extra !== arch.unit) return false;
+    const instruction = arch.decode(bytes, end - start, routine.end - start);
+    const next = kindOf(instruction);
+    // lld and mold turn `adrp; add` into `nop; adr`.
+    const isAdr =
+      next === Kind.Address && !Number.isNaN(arch.targetOf(bytes, end - start, instruction));
+    if (isAdr && arch.unit > 1 && program.image.isLinked) return true;
+    const isEmptyBody = next === Kind.Trap || (next === Kind.Return && arch.unit > 1);
+    return (
+      isEmptyBody || (arch.unit === 1 && program.shapes.isSled(bytes, end - start, SledKind.Entry))
+    );
+  }
+
+  /** Where a prefix ends. */
+  prefixEnd({ region, start }: Routine): number {
+    return matchesAt(region.bytes, start - region.start - 8, SANITIZER_SIGNATURE)
+      ? start - 8
+      : start;
+  }
+
+  /** How many of the `limit` units in front of the entry are NOPs, counted backwards. */
+  prefixRun(routine: Routine, limit: number): number {
+    const { bytes, start } = routine.region;
+    const end = this.prefixEnd(routine) - start;
+    let count = 0;
+    while (count < limit && matchesAt(bytes, end - (count + 1) * this.unit, this.filler)) count++;
+    return count;
+  }
+
+  /** The prefix that a record at `target` stands for. */
+  recordedPrefix(routine: Routine, target: number): number {
+    return Math.max(this.prefixEnd(routine) - target, 0) / this.unit;
+  }
+}

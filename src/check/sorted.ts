@@ -1,0 +1,29 @@
+/** The index of the first of `count` rising keys that is above `limit`, or `count`. */
+export function firstAbove(count: number, keyAt: (index: number) => number, limit: number): number {
+  let low = 0;
+  for (let high = count; low < high;) {
+    const middle = (low + high) >>> 1;
+    if (keyAt(middle) <= limit) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** In a list by rising `start`, the index of the last item that starts at or before `address`. */
+export function indexAtOrBefore(items: readonly { start: number }[], address: number): number {
+  return firstAbove(items.length, (index) => items[index]!.start, address) - 1;
+}
+
+export function containing<T extends { start: number; end: number }>(
+  items: readonly T[],
+  address: number,
+): T | undefined {
+  const item = items[indexAtOrBefore(items, address)];
+  return item && address < item.end ? item : undefined;
+}
+
+export function append<K, V>(lists: Map<K, V[]>, key: K, value: V): void {
+  const list = lists.get(key);
+  if (list) list.push(value);
+  else lists.set(key, [value]);
+}

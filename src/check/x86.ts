@@ -1,0 +1,90 @@
+import { Kind, kindOf, lengthOf } from '../arch/instruction';
+import { matchesAt, readU32 } from '../bytes/integers';
+import { ENDBR64 } from '../x86/architecture';
+import { NONE, readOperands } from '../x86/operands';
+import { Use } from './code';
+import type { Image, Region } from './image';
+import {
+  type AddressTracker,
+  type Dispatch,
+  type JumpContext,
+  type Shapes,
+  SledKind,
+} from './machine';
+
+const NOTRACK = 0x3e;
+const NOP_9 = [0x66, 0x0f, 0x1f, 0x84, 0x00, 0x00, 0x02, 0x00, 0x00];
+const JUMP_SLED = [0xeb, 0x09, ...NOP_9];
+const EXIT_SLED = [0xc3, 0x2e, ...NOP_9];
+const LOAD_FS_0 = [0x64, 0x48, 0x8b, 0x04, 0x25, 0x00, 0x00, 0x00, 0x00];
+const STUB_LANDING_PAD = [...ENDBR64, 0x0f, 0x1f, 0x40, 0x00];
+/** `push`, `cmp %eax` and `mov` to memory or a register, which may all end in an address. */
+const IMMEDIATE_OPCODES = [0x68, 0x3d, 0xc7];
+/** How far before its jump a switch adds the entry to the base. */
+const LOOK_BEHIND = 4;
+
+const isLandingPad = (code: Uint8Array, at: number) => matchesAt(code, at, ENDBR64);
+
+/** Code that is not position-independent holds addresses as immediates. */
+function trackAddresses(image: Image, { bytes, start }: Region): AddressTracker {
+  return (at, instruction) => {
+    const length = lengthOf(instruction);
+    if (!image.isFixed || length < 5 || kindOf(instruction) !== Kind.Other) return undefined;
+    const { opcode } = readOperands(bytes, at);
+    if (opcode >> 3 !== 0xb8 >> 3 && !IMMEDIATE_OPCODES.includes(opcode)) return undefined;
+    const isWide = opcode >> 3 === 0xb8 >> 3 && length === 10;
+    const target = isWide ? image.pointerAt(start + at + 2) : readU32(bytes, at + length - 4);
+    return image.regionAt(target) && { site: start + at, target, use: Use.Address };
+  };
+}
+
+function dispatches(
+  image: Image,
+  { routine, offsets, index, lastAddress }: JumpContext,
+): Dispatch[] {
+  const { bytes } = routine.region;
+  const at = offsets[index]!;
+  const { direct } = readOperands(bytes, at);
+  const isSum = offsets.slice(Math.max(index - LOOK_BEHIND, 0), index).some((offset) => {
+    const add = readOperands(bytes, offset);
+    return add.opcode === 0x01 && add.direct === direct;
+  });
+  if (direct === NONE || !isSum) return [];
+  const whole = routine.owner ?? routine;
+  const label = lastAddress(at, ({ target }) => whole.holds(target) && target !== whole.start);
+  const bases = label ? [undefined, label.target] : [undefined];
+  return bases.flatMap((given) => {
+    const table = lastAddress(at, ({ target }) => {
+      if (image.regionAt(target)?.section.isCode !== false) return false;
+      return whole.holds((given ?? target) + image.distanceAt(target, 4));
+    })?.target;
+    if (table === undefined) return [];
+    return { table, base: given ?? table, entrySize: 4, isSigned: true, shift: 0, count: Infinity };
+  });
+}
+
+function stubJump(code: Uint8Array, at: number): number {
+  const jump = at + (matchesAt(code, at, STUB_LANDING_PAD) ? STUB_LANDING_PAD.length : 0);
+  const isFilled = code.subarray(jump + 5, at + 16).every((byte) => byte === 0xcc);
+  return code[jump] === 0xe9 && isFilled ? jump : -1;
+}
+
+export const x86Shapes: Shapes = {
+  properties: ['IBT', 'SHSTK'],
+  callPad: 'endbr64',
+  jumpPad: 'endbr64',
+  sledSize: JUMP_SLED.length,
+  exitSledHoldsReturn: true,
+  acceptsCall: isLandingPad,
+  acceptsJump: isLandingPad,
+  isTracked: (code, at) => code[at] !== NOTRACK,
+  labelOnlyRegister: () => undefined,
+  dispatches,
+  isCalledNext: () => false,
+  readsThreadPointer: (code, at) => matchesAt(code, at, LOAD_FS_0),
+  trackAddresses,
+  // The runtime swaps the first two bytes in one store.
+  isSled: (code, at, kind) =>
+    at % 2 === 0 && matchesAt(code, at, kind === SledKind.Exit ? EXIT_SLED : JUMP_SLED),
+  stubJump,
+};
