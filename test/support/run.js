@@ -7,7 +7,7 @@ function tryRun(command, args = [], options = {}) {
   const { error, status, signal, stdout, stderr } = spawnSync(command, args, {
     encoding: 'utf8',
     maxBuffer: 1 << 29,
-    timeout: 600_000,
+    timeout: 300_000,
     ...options,
   });
   if (error) {
