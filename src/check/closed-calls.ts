@@ -9,8 +9,8 @@ import { append } from './sorted';
 
 /** The functions that are called directly and whose calls all stay inside the file. */
 export function findClosedCallees(program: Program): Set<Routine> {
-  const { image } = program;
-  if (image.commentMentions('clang') && !image.commentMentions('GCC')) return new Set();
+  const { compilers } = program.image;
+  if (compilers !== '' && !compilers.includes('GCC')) return new Set();
   const callers = new Map<Routine, Routine[]>();
   const open = new Set<Routine>();
   for (const piece of program.routines) {

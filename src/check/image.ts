@@ -71,6 +71,12 @@ export class Image {
     return this.object.fileType === ET.EXEC;
   }
 
+  /** The text of `.comment`, where compilers sign. Assemblers do not, and llvm-strip removes it. */
+  get compilers(): string {
+    const read = (section?: Section) => (section ? asBuffer(section.data).toString('latin1') : '');
+    return (this.comment ??= read(this.object.findSection('.comment')));
+  }
+
   get dynamicPointers(): Map<number, number> {
     return (this.dynamic ??= readDynamicPointers(this.object, this.imports, (place) =>
       this.storedPointer(place),
@@ -87,14 +93,6 @@ export class Image {
 
   regionsNamed(name: string): Region[] {
     return this.regions.filter(({ section }) => section.name === name);
-  }
-
-  /** Whether `.comment` names this compiler. */
-  commentMentions(compiler: string): boolean {
-    this.comment ??= asBuffer(
-      this.object.findSection('.comment')?.data ?? new Uint8Array(),
-    ).toString('latin1');
-    return this.comment.includes(compiler);
   }
 
   /** Of an entry in `symbols`; NaN if it is in no region. */

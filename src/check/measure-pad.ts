@@ -12,6 +12,7 @@ import type { Program } from './program';
 
 const LONGEST_NOP = 15;
 const LARGEST_LOOP_ALIGNMENT = 64;
+const ASSEMBLY_ALIGNMENT = 64;
 /** `-fsanitize=function` puts this and a 4-byte hash between the prefix and the symbol. */
 const SANITIZER_SIGNATURE = [0xfe, 0xca, 0x05, 0xc1];
 
@@ -33,6 +34,7 @@ export class PadMeter {
   readonly unit: number;
   /** clang's NOPs, by length; none if the machine or the options rule them out. */
   private readonly longNops: Uint8Array[] = [];
+  private holdsLibc: boolean | undefined;
 
   constructor(
     private readonly program: Program,
@@ -86,11 +88,24 @@ export class PadMeter {
     // lld and mold turn `adrp; add` into `nop; adr`.
     const isAdr =
       next === Kind.Address && !Number.isNaN(arch.targetOf(bytes, end - start, instruction));
-    if (isAdr && arch.unit > 1 && program.image.isLinked) return true;
+    if (arch.unit > 1 && ((isAdr && program.image.isLinked) || this.mayBeAssembly(routine)))
+      return true;
     const isEmptyBody = next === Kind.Trap || (next === Kind.Return && arch.unit > 1);
     return (
       isEmptyBody || (arch.unit === 1 && program.shapes.isSled(bytes, end - start, SledKind.Entry))
     );
+  }
+
+  /** Built without BTI, glibc's AArch64 assembly starts each function with a `nop` for `bti c`. */
+  private mayBeAssembly({ start, region, names }: Routine): boolean {
+    const { image } = this.program;
+    if (names[0]!.startsWith('_dl_tlsdesc_')) return true;
+    if (start % ASSEMBLY_ALIGNMENT !== 0) return false;
+    if (!image.isLinked)
+      return image.compilers === '' && region.section.alignment >= ASSEMBLY_ALIGNMENT;
+    return (this.holdsLibc ??= this.program.routines.some((each) =>
+      each.names.includes('__libc_start_main'),
+    ));
   }
 
   /** Where a prefix ends. */

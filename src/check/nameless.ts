@@ -77,7 +77,8 @@ function kindsIn(program: Program, routine: Routine): Kind[] {
 
 /** `__clang_call_terminate`, or the wrapper of a `thread_local` variable. */
 function isClangHelper(program: Program, routine: Routine): boolean {
-  if (!program.image.commentMentions('clang')) return false;
+  const { compilers, imports } = program.image;
+  if (!/clang|^$/.test(compilers) || !imports.names.mentions('_Z')) return false;
   const calls = program.referencesFrom(routine).filter(({ use }) => use === Use.Call);
   const callees = calls.map(({ target }) => program.namesAt(target)[0]);
   if (callees.join() === '__cxa_begin_catch,_ZSt9terminatev') return true;

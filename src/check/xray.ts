@@ -63,7 +63,9 @@ function* unsleddedExits(program: Program, routine: Routine, sleds: Sled[]): Gen
     }
     for (const { site, target } of program.referencesFrom(piece).filter(isJump)) {
       const leaves = target < 0 || program.entryAt(target)?.origin === Origin.Function;
-      if (!leaves || routine.holds(target) || exits.has(site - sledSize)) continue;
+      // clang jumps to the function's end for what cannot happen.
+      if (!leaves || routine.holds(target) || target === piece.end || exits.has(site - sledSize))
+        continue;
       yield [`a sled for the tail call at ${program.describe(site)}`, 'none'];
     }
   }
