@@ -115,5 +115,7 @@ module.exports = {
   sledLength,
   nopLength: (bytes, at) => (wordAt(bytes, at) === NOP ? 4 : 0),
   landingPadLength: (bytes, at) => (isBti(wordAt(bytes, at)) ? 4 : 0),
+  /** paciasp or pacibsp, which needs a `bti c` once a pad comes before it. */
+  isImplicitLandingPad: (bytes, at) => agree(0xd503233f, wordAt(bytes, at), ~0x40),
   trapLength: () => 0,
 };

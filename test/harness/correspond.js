@@ -7,6 +7,7 @@
  * - `gap`: the new bytes `[from, to)` that lead to it and do nothing (for a NOP, that lead to the
  *   next real instruction). A sled lies between `to` and `start`. A pad is in no gap.
  */
+const { isMarkedBti } = require('./elf');
 const { codeOf, isFill, skipHop, skipNops } = require('./fill');
 const { continues } = require('./pieces');
 
@@ -54,7 +55,13 @@ class Walk {
     const { piece, arch, old, code, allow, limit } = this;
     const hadLandingPad = arch.landingPadLength(old.bytes, piece.offset) > 0;
     const taken = hadLandingPad && this.place(piece.instructions[0]) ? 1 : 0;
-    if (!taken && allow.landingPads) this.at += arch.landingPadLength(code.bytes, this.at);
+    const signsFirst = arch.isImplicitLandingPad(old.bytes, piece.offset);
+    const added = !taken && (allow.landingPads || signsFirst);
+    if (added) this.at += arch.landingPadLength(code.bytes, this.at);
+    const isBare = this.at === piece.newOffset && !arch.isImplicitLandingPad(code.bytes, this.at);
+    if (signsFirst && isBare && isMarkedBti(piece.section.object)) {
+      this.report(piece.offset, 'the entry is no longer a landing pad');
+    }
 
     const body = piece.offset + taken * 4;
     const oldNops = skipNops(old, body, piece.tail) - body;

@@ -127,7 +127,14 @@ function readObjects(files) {
   return members.map(({ bytes, name }) => readObject(bytes, name));
 }
 
+function isMarkedBti({ sections }) {
+  const note = sections.find(({ name }) => name === '.note.gnu.property')?.data;
+  const property = note?.indexOf('000000c004000000', 0, 'hex') ?? -1;
+  return property >= 0 && (note[property + 8] & 1) === 1;
+}
+
 module.exports = {
+  isMarkedBti,
   SHF,
   SHT,
   STT,

@@ -1,5 +1,5 @@
 /** Reads pads and their records from the bytes of objects and archives. */
-const { SHF, isColdPart, isFunction, readObjects } = require('./elf');
+const { SHF, STT, isColdPart, isFunction, isMappingSymbol, readObjects } = require('./elf');
 const { codeOf, skipNops } = require('./fill');
 const { referenceOf } = require('./references');
 
@@ -32,12 +32,15 @@ function readRecords(object, name, faults) {
   return records;
 }
 
-/** One for each address with a function symbol: `{ offset, names }`. */
+/** One for each address with a function symbol, or with an untyped one, which is `optional`. */
 function entriesOf(section) {
   const entries = new Map();
-  for (const symbol of section.symbols.filter((item) => isFunction(item) && !isColdPart(item))) {
-    if (!entries.has(symbol.value)) entries.set(symbol.value, { offset: symbol.value, names: [] });
-    entries.get(symbol.value).names.push(symbol.name);
+  for (const symbol of section.symbols) {
+    const { name, type, value: offset } = symbol;
+    const isUntyped = type === STT.NOTYPE && !isMappingSymbol(symbol);
+    if (isColdPart(symbol) || !(isFunction(symbol) || isUntyped)) continue;
+    const { names = [], optional = true } = entries.get(offset) ?? {};
+    entries.set(offset, { offset, names: [...names, name], optional: optional && isUntyped });
   }
   return [...entries.values()];
 }
@@ -55,11 +58,12 @@ function readPads(files, { total, prefix = 0, section: recordSection = RECORD_SE
     for (const section of object.sections.filter(({ isCode }) => isCode)) {
       const code = codeOf(section);
       const unclaimed = records.get(section) ?? new Map();
-      for (const { offset, names } of entriesOf(section)) {
+      for (const { offset, names, optional } of entriesOf(section)) {
         const start = offset - prefix * code.arch.unit;
         const body = offset + code.arch.landingPadLength(code.bytes, offset);
         const end = body + (total - prefix) * code.arch.unit;
         const recorded = prefix > 0 ? start : body;
+        if (optional && !unclaimed.has(recorded)) continue;
         functions.push({
           object: object.name,
           names,

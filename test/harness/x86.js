@@ -140,5 +140,6 @@ module.exports = {
   nopLength,
   sledLength,
   landingPadLength: (bytes, at) => (holds(bytes, at, ENDBR64) ? 4 : 0),
+  isImplicitLandingPad: () => false,
   trapLength: (bytes, at) => (bytes[at] === 0xcc ? 1 : 0),
 };

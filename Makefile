@@ -1,0 +1,34 @@
+# docs/testing.md describes these targets.
+INSTALLED := node_modules/.package-lock.json
+
+.PHONY: build setup lint test matrix corpus demo clean
+
+build: $(INSTALLED)
+	npm run --silent build
+
+$(INSTALLED): package-lock.json
+	npm ci --no-audit --no-fund
+
+setup:
+	scripts/setup.sh
+
+lint: $(INSTALLED)
+	npm run --silent lint
+
+test: setup build lint
+	npx jest
+
+matrix: setup build
+	FULL_MATRIX=1 npx jest test/matrix
+
+# make corpus LIBRARIES='libc\.a|libgmp' OPTIONS=--xray
+corpus: setup build
+	node scripts/corpus.js --libraries '$(LIBRARIES)' $(OPTIONS)
+
+demo: build
+	scripts/setup.sh demo
+	$(MAKE) --no-print-directory -C examples/hook OUT=../../build/demo \
+	  PATCHELF_ENTRY='node ../../bin/patchelf-entry.js'
+
+clean:
+	rm -rf build dist

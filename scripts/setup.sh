@@ -1,0 +1,45 @@
+#!/bin/sh
+# Installs the Debian packages that `make test` needs, or with the argument `demo` only those of
+# `make demo`. Where it may not install, it prints the command and fails.
+set -eu
+
+packages='gcc libc6-dev'
+if [ "${1:-test}" != demo ]; then
+  case $(uname -m) in
+    aarch64) foreign='g++-x86-64-linux-gnu' ;;
+    *) foreign='g++-aarch64-linux-gnu' ;;
+  esac
+  packages="$packages $foreign
+    g++ binutils make git
+    clang-19 lld-19 llvm-19 libclang-rt-19-dev mold nasm
+    qemu-user uftrace elfutils gdb gdb-multiarch
+    cmake ninja-build ccache
+    systemtap-sdt-dev libsqlite3-dev libssl-dev libgmp-dev libffi-dev libgcrypt20-dev"
+  command -v rustc >/dev/null || packages="$packages rustc cargo"
+fi
+
+if ! command -v dpkg-query >/dev/null; then
+  echo 'This is not Debian. Make sure that the equivalents of these are installed:' $packages >&2
+  exit 0
+fi
+
+missing=
+for package in $packages; do
+  dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed ||
+    missing="$missing $package"
+done
+[ -n "$missing" ] || exit 0
+
+if [ "$(id -u)" -eq 0 ]; then
+  as_root=
+elif sudo -n true 2>/dev/null; then
+  as_root='sudo -n'
+else
+  echo 'Packages are missing. Run this, then try again:' >&2
+  echo "  sudo apt-get update && sudo apt-get install -y --no-install-recommends$missing" >&2
+  exit 1
+fi
+
+echo "Installing$missing"
+$as_root apt-get update -qq
+$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
