@@ -27,7 +27,7 @@ export interface Words {
 /** The values as typed, before their types are checked. */
 export type RawOptions = Partial<Record<OptionKey, boolean | string | string[]>>;
 
-const NAMED_COMMANDS = ['check', 'inspect', 'cc', 'completion'];
+export const NAMED_COMMANDS = ['check', 'inspect', 'cc', 'completion'];
 
 function keyOfShort(letter: string): OptionKey | undefined {
   return optionKeys().find((key) => OPTIONS[key].short === letter);

@@ -5,6 +5,7 @@ import { UsageError } from '../errors';
 import { didYouMean } from '../options/suggest';
 import { findKey, longName, optionKeys, OPTIONS } from '../options/table';
 import type { Command, OptionKey } from '../options/table';
+import { NAMED_COMMANDS } from './arguments';
 import type { RawOptions, Words } from './arguments';
 import { COMMAND_HELP, EPILOGUE, groupOf } from './help';
 import { isTerminal, print, STDOUT } from './terminal';
@@ -123,7 +124,7 @@ export function printCompletions(argv: readonly string[]): void {
     const names = optionKeys(command ?? 'rewrite').map(longName);
     candidates = [...names, 'no-record', 'help', 'version'].map((name) => `--${name}`);
   } else if (typed.length === 1 && current !== '') {
-    candidates = ['check', 'inspect', 'cc', 'completion'];
+    candidates = NAMED_COMMANDS;
   }
   for (const candidate of candidates) if (candidate.startsWith(current)) print(candidate);
 }

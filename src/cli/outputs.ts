@@ -1,7 +1,9 @@
 /** What a rewritten input turns into on disk. */
+import { definedSymbols } from '../elf/archive-index';
 import { withoutPaths, writeArchive } from '../elf/archive-write';
+import type { Replacement } from '../elf/archive-write';
 import { InputError } from '../errors';
-import { joinInput, replacementsOf } from '../library/input';
+import { joinInput } from '../library/input';
 import type { Rewritten } from '../library/rewriter';
 import type { CommandOptions } from '../options/table';
 import { thinMemberPath } from './read-input';
@@ -27,23 +29,29 @@ export function checkTarget(target: Target, input: InputFile, options: CommandOp
   );
 }
 
-export function outputsOf(target: Target, input: InputFile, results: Rewritten[]): Output[] {
-  const { archive } = input;
-  if (archive?.isThin && !target.isInPlace) {
-    const changed = replacementsOf(input, results);
-    const contents = archive.members.map(({ bytes }, position) => changed[position] ?? { bytes });
-    return [{ path: target.output, pieces: writeArchive(withoutPaths(archive), contents) }];
-  }
+/** A thin archive's sizes and index may be older than its files, so both are made afresh. */
+function thinOutputs(target: Target, input: InputFile, results: Rewritten[]): Output[] {
+  const archive = input.archive!;
+  const contents: Replacement[] = archive.members.map(({ bytes }) => ({ bytes }));
+  const members: Output[] = [];
+  input.objects.forEach(({ member, position, bytes: old }, index) => {
+    const { bytes = old, symbols = definedSymbols(old) } = results[index]!;
+    contents[position] = { bytes, symbols };
+    if (bytes !== old)
+      members.push({ path: thinMemberPath(target.path, member!), pieces: [bytes] });
+  });
+  const pieces = writeArchive(target.isInPlace ? archive : withoutPaths(archive), contents);
+  const whole = { path: target.output, pieces };
+  if (!target.isInPlace) return [whole];
+  // The archive goes last, so that `make` finds it newer than its members.
+  return members.length === 0 && Buffer.concat(pieces).equals(input.bytes)
+    ? []
+    : [...members, whole];
+}
 
+export function outputsOf(target: Target, input: InputFile, results: Rewritten[]): Output[] {
+  if (input.archive?.isThin) return thinOutputs(target, input, results);
   const pieces = joinInput(input, results);
   if (!pieces && target.isInPlace) return [];
-  const outputs: Output[] = [];
-  if (archive?.isThin) {
-    results.forEach(({ bytes }, index) => {
-      const path = thinMemberPath(target.path, input.objects[index]!.member!);
-      if (bytes) outputs.push({ path, pieces: [bytes] });
-    });
-  }
-  // The archive goes last, so that `make` finds it newer than its members.
-  return [...outputs, { path: target.output, pieces: pieces ?? [input.bytes] }];
+  return [{ path: target.output, pieces: pieces ?? [input.bytes] }];
 }

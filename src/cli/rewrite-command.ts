@@ -1,12 +1,15 @@
+import { UsageError } from '../errors';
 import { resolveOptions } from '../options/resolve';
+import { didYouMean } from '../options/suggest';
 import type { CommandOptions } from '../options/table';
+import { NAMED_COMMANDS } from './arguments';
 import type { Invocation } from './arguments';
 import { EXIT } from './failure';
 import { printJsonReport } from './json-report';
 import { hasSkips, rewriteFiles } from './run';
 import type { FileReport } from './run';
 import { printSummary, printUnmatchedPatterns } from './summary';
-import { planTargets } from './targets';
+import { planTargets, tryStat } from './targets';
 import { printError } from './terminal';
 
 /** Prints what people need to know about `files`, and returns the exit status. */
@@ -21,7 +24,15 @@ export function conclude(files: readonly FileReport[], options: CommandOptions):
   return isRefused ? EXIT.unusable : EXIT.done;
 }
 
+/** `chek a.o` must not rewrite the file that it was meant to check. */
+function refuseMistypedCommand(first: string): void {
+  if (!/^[a-z]{2,}$/.test(first) || tryStat(first)) return;
+  const hint = didYouMean(first, NAMED_COMMANDS) || '; patchelf-entry --help lists the commands';
+  throw new UsageError(`${first} is neither a file nor a command${hint}`);
+}
+
 export async function runRewrite({ options, operands }: Invocation): Promise<number> {
+  refuseMistypedCommand(operands[0]!);
   const resolved = await resolveOptions(options);
   const run = await rewriteFiles(planTargets(operands, options), options, resolved);
   const status = conclude(run.files, options);

@@ -65,11 +65,11 @@ export function readIndex({ index, members }: Archive): MemberSymbols[] {
   return symbols;
 }
 
-/** The symbols that `ranlib` would list. `object` must be the writer's own, so it is trusted. */
+/** The symbols that `ranlib` would list. `object` has passed the reader, or is the writer's. */
 export function definedSymbols(object: Uint8Array): MemberSymbols {
   const headers = readU64(object, 40);
   const header = (id: number) => headers + id * Size.SectionHeader;
-  const sectionCount = readU16(object, 60) || readU64(object, headers + 32);
+  const sectionCount = headers === 0 ? 0 : readU16(object, 60) || readU64(object, headers + 32);
   let id = sectionCount - 1;
   while (id > 0 && readU32(object, header(id) + 4) !== SHT.SYMTAB) id--;
   const symbols = { count: 0, names: '' };

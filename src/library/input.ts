@@ -80,7 +80,7 @@ export function splitInput(bytes: Uint8Array, rules: InputRules): Input {
 }
 
 /** For each member of the archive, its new content if it has any. */
-export function replacementsOf(
+function replacementsOf(
   { objects }: Input,
   results: readonly Rewritten[],
 ): (Replacement | undefined)[] {

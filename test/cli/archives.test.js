@@ -154,6 +154,17 @@ describe('thin archives', () => {
     expect(read('lib/thin.a').equals(read('lib/fresh.a'))).toBe(true);
   });
 
+  test('an index that is older than the files is not carried on', () => {
+    const place = thin();
+    place.write('one/util.o', objectWith('renamed'));
+    place.cli('one/util.o', 'two/util.o', LONG);
+    place.cli('lib/thin.a', '-o', 'whole.a');
+    place.cli('--thin-members', 'lib/thin.a');
+    for (const name of ['whole.a', 'lib/thin.a']) {
+      expect(indexOf(place, name)[0]).toMatch(/^renamed in /);
+    }
+  });
+
   test('a missing member is named', () => {
     const { cli, at } = thin();
     fs.rmSync(at('two/util.o'));

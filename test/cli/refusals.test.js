@@ -47,6 +47,12 @@ test('what is no readable file', () => {
   expectRefusal(cli('huge.a'), 'huge.a: it is larger than the limit');
 });
 
+test('a mistyped command rewrites nothing', () => {
+  const { cli, records } = project({ 'a.o': objectWith('f') });
+  expectRefusal(cli('chek', 'a.o'), 'chek is neither a file nor a command; did you mean check?');
+  expect(records('a.o')).toBe(0);
+});
+
 test('a file name cannot act on the terminal', () => {
   const { stderr, stdout } = project().cli('--json', '\x1b[2J\n\u009b.o');
   expect(stderr).toContain('error: \\x1b[2J\\x0a\\x9b.o: ');
