@@ -97,6 +97,7 @@ describe('--nop-asm', () => {
   test.each([
     ['x86.o', 'cld', /<f>:\n.*\tcld\n.*\tcld\n/],
     ['x86.o', 'movq %rdi, %rdi', /<f>:\n.*\tmovq\t%rdi, %rdi\n/],
+    ['x86.o', 'movl $10, %r11d', /<f>:\n.*\tmovl\t\$0xa, %r11d\n/],
     ['arm.o', 'yield', /<f>:\n.*\tyield\n.*\tyield\n/],
   ])('%s: %s', (name, text, listing) => {
     const { cli, tool } = objects();
@@ -109,6 +110,9 @@ describe('--nop-asm', () => {
     ['x86.o', 'again: nop', 'exactly one instruction'],
     ['x86.o', '.byte 0x90', 'exactly one instruction'],
     ['x86.o', 'yield', 'cannot assemble it for x86-64'],
+    ['x86.o', 'lock', 'not one x86-64 instruction'],
+    ['x86.o', 'jmp .', 'relative target'],
+    ['arm.o', 'adrp x0, 0x1000', 'relative target'],
     ['x86.o', 'jmp 0x10', 'relative target'],
     ['x86.o', 'lea rax, [rip + 4]', 'relative target'],
     ['arm.o', 'b 8', 'relative target'],
