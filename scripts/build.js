@@ -71,9 +71,9 @@ function warmUp() {
   const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'patchelf-entry-'));
   const object = path.join(directory, 'warm-up.o');
   const flags = ['-O2', '-g', '-c', '-x', 'c', '-', '-o', object];
-  if (spawnSync('cc', flags, { input: WARM_UP_SOURCE }).status === 0) {
-    spawnSync(process.execPath, [path.join(root, 'bin/patchelf-entry.js'), object]);
-  }
+  // Through the launcher, whose code then is in the cache as well.
+  const command = [path.join(root, 'bin/patchelf-entry.js'), 'cc', '--', 'cc', ...flags];
+  spawnSync(process.execPath, command, { input: WARM_UP_SOURCE });
   fs.rmSync(directory, { recursive: true });
 }
 
