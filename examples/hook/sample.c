@@ -7,9 +7,8 @@ long square(long n) { return n * n; }
 
 long sum_of_squares(long n) { return n == 0 ? 0 : square(n) + sum_of_squares(n - 1); }
 
-int main(int argc, char **argv) {
-  (void)argv;
-  long n = argc + 1;
+int main(void) {
+  volatile long n = 2; /* or the compiler computes the sum only once */
   printf("with NOPs: %ld\n", sum_of_squares(n));
   printf("patched %d pads\n", hook_install());
   printf("with the hook: %ld\n", sum_of_squares(n));

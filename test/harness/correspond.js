@@ -150,7 +150,7 @@ class Walk {
     }
     // The last bytes of a table may look like fill, and stay.
     for (let kept = 0; this.isIdentical(piece.tail, kept, start); kept++) {
-      if (isFill(code, start + kept, limit, { runs })) return true;
+      if (isFill(code, start + kept, limit, { runs, zeros: true })) return true;
       if (last?.certain || piece.tail + kept === piece.end) break;
     }
     this.at = start;

@@ -18,11 +18,15 @@ function skipHop(code, at, limit) {
   return skipNops(code, jump.end, jump.target) === jump.target ? jump.target : at;
 }
 
-/** Whether `[start, end)` is all fill. Fill that `runs` must lead execution to `end`. */
-function isFill(code, start, end, { runs = false } = {}) {
+/**
+ * Whether `[start, end)` is all fill, which may hold `zeros` if asked. Fill that `runs` must lead
+ * execution to `end`.
+ */
+function isFill(code, start, end, { runs = false, zeros = false } = {}) {
   let at = start;
   while (at < end) {
-    const trap = runs ? 0 : code.arch.trapLength(code.bytes, at);
+    const isZero = zeros && code.bytes[at] === 0;
+    const trap = runs ? 0 : Number(isZero) || code.arch.trapLength(code.bytes, at);
     const next = trap ? at + trap : skipHop(code, skipNops(code, at, end), end);
     if (next === at) return false;
     at = next;

@@ -60,12 +60,28 @@ function markCleanFunction(section, { value, size }) {
   if (!body.some(isOdd)) for (const instruction of body) instruction.certain = true;
 }
 
+/** Whether a symbol or an operand points into `[start, end)`. */
+function isNamed(section, start, end) {
+  section.named ??= [
+    ...section.symbols
+      .filter((symbol) => symbol.type !== STT.SECTION && !isMappingSymbol(symbol))
+      .map(({ value }) => value),
+    ...section.instructions
+      .filter(({ target, certain }) => certain && target >= 0)
+      .map(({ target }) => target),
+  ]
+    .map((offset) => ({ offset }))
+    .sort((a, b) => a.offset - b.offset);
+  return within(section.named, start, end).length > 0;
+}
+
 /** Where the fill at a piece's end starts. Data may end in the middle of a false instruction. */
 function findTail(section, body, start, end) {
   const code = codeOf(section);
   const last = body.findLast(({ certain, isNop }) => certain && !isNop);
   const floor = last ? last.offset + last.length : start;
   if (isFill(code, floor, end)) return floor;
+  if (isFill(code, floor, end, { zeros: true }) && !isNamed(section, floor, end)) return floor;
   let tail = Math.max(floor, end - LONGEST_FILL);
   while (!isFill(code, tail, end)) tail++;
   return tail;

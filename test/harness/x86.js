@@ -16,7 +16,7 @@ const FLOWS = [
 ];
 const MAY_TRANSFER = /^(?:j|call|ret|loop|notrack|bnd|rep|xbegin|ud2|hlt|int3|addr32|data16|<)/;
 const DIRECT_TARGET = /\s0x([0-9a-f]+)(?: <.*)?$/;
-const RIP_TARGET = /\(%rip\).*# 0x([0-9a-f]+)/;
+const RIP_DISTANCE = /(-?)(?:0x([0-9a-f]+))?\(%rip\)/;
 
 const holds = (bytes, at, wanted) => wanted.equals(bytes.subarray(at, at + wanted.length));
 const signed = (hex) => Number(BigInt.asIntN(64, BigInt(`0x${hex}`)));
@@ -31,11 +31,11 @@ function describe(instruction, text, bytes) {
   const { offset, length } = instruction;
   const flow = (MAY_TRANSFER.test(text) && FLOWS.find(([form]) => form.test(text))?.[1]) || 'next';
   instruction.flow = flow;
-  const ripRelative = RIP_TARGET.exec(text);
+  const ripRelative = text.includes('%rip') && RIP_DISTANCE.exec(text);
   const direct = !ripRelative && flow !== 'next' && !text.includes('*') && DIRECT_TARGET.exec(text);
   if (!direct && !ripRelative) return;
-  const target = signed((direct || ripRelative)[1]);
-  const distance = target - offset - length;
+  const [, sign, digits = '0'] = ripRelative || [];
+  const distance = direct ? signed(direct[1]) - offset - length : parseInt(sign + digits, 16);
   let field = direct ? (branchAt(bytes, offset)?.field ?? offset + length - 4) - offset : -1;
   for (let at = 2; field < 0 && at + 4 <= length; at++) {
     const afterRipModrm = (bytes[offset + at - 1] & 0xc7) === 5;
@@ -43,7 +43,7 @@ function describe(instruction, text, bytes) {
   }
   if (field < 1) return;
   instruction.field = field;
-  instruction.target = target;
+  instruction.target = offset + length + distance;
   instruction.direct = Boolean(direct);
   instruction.loads = !direct && !text.startsWith('lea');
 }
