@@ -38,13 +38,13 @@ function saveCache() {
 }
 
 script.runInThisContext()(module, require, dist);
-const { main, hasRewritten } = module.exports;
+const { main, isWorthCaching } = module.exports;
 
 if (require.main === module) {
   main(process.argv.slice(2)).then((status) => {
     // A cache holds only the functions that have run, so it is taken after a real rewrite.
     const needsCache = !cachedData || script.cachedDataRejected;
-    if (needsCache && hasRewritten() && process.execArgv.length === 0) saveCache();
+    if (needsCache && isWorthCaching() && process.execArgv.length === 0) saveCache();
     process.exit(status);
   });
 }

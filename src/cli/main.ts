@@ -5,7 +5,7 @@ import { EXIT, failureMessage } from './failure';
 import { runRewrite } from './rewrite-command';
 import { printError } from './terminal';
 
-export { hasRewritten } from './run';
+export { isWorthCaching } from './run';
 
 async function dispatch(invocation: Invocation): Promise<number> {
   switch (invocation.command) {

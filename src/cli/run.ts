@@ -20,10 +20,8 @@ import type { StagedFile } from './safe-write';
 import { breathe, takePendingSignals } from './signals';
 import type { Target } from './targets';
 import { plural } from './terminal';
+import { countThreads, hasDefaultFlags, tuneOptimiser } from './tuning';
 import type { WorkerPool } from './worker-pool';
-
-/** A thread must start and warm its own JIT; with less input than this it only slows the run. */
-const BYTES_PER_THREAD = 12 * 2 ** 20;
 
 /** Below this a write is over before a signal is likely to meet it. */
 const LONG_WRITE_BYTES = 2 ** 20;
@@ -47,8 +45,8 @@ export interface RunReport {
 let isWarm = false;
 
 /** Whether this process has run the code that a rewrite needs, which is then worth caching. */
-export function hasRewritten(): boolean {
-  return isWarm;
+export function isWorthCaching(): boolean {
+  return isWarm && hasDefaultFlags();
 }
 
 export function hasSkips({ objects }: FileReport): boolean {
@@ -95,6 +93,7 @@ class Run {
     const files = this.targets.map(({ path, output }): FileReport => {
       return { path, output, status: 'unchanged', written: false, objects: [], ignoredMembers: [] };
     });
+    await tuneOptimiser(this.bytesLeft);
     if (this.rewriter.needsFacts)
       this.targets.forEach((target, i) => this.learn(target, files[i]!));
     await this.startWorkers();
@@ -127,13 +126,11 @@ class Run {
   }
 
   private async startWorkers(): Promise<void> {
-    const repaid = Math.floor(this.bytesLeft / BYTES_PER_THREAD);
-    if (repaid < 2) return;
-    const wanted = this.options.jobs ?? (await import('node:os')).availableParallelism();
-    if (wanted < 2) return;
+    const threads = await countThreads(this.bytesLeft, this.options.jobs);
+    if (threads === 1) return;
     const { WorkerPool } = await import('./worker-pool');
     const setup = { options: this.options, context: this.rewriter.context };
-    this.pool = new WorkerPool(Math.min(wanted, repaid) - 1, setup);
+    this.pool = new WorkerPool(threads - 1, setup);
   }
 
   /** Returns once every batch of the file has a thread; the next file can then be read. */

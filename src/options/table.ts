@@ -98,7 +98,7 @@ export const OPTIONS: Table<CommandOptions> = {
     value: 'N',
     minimum: 1,
     short: 'j',
-    help: 'rewrite on up to N threads (by default one per core)',
+    help: 'rewrite on up to N threads (by default as many as the work repays)',
   },
   config: text('FILE', 'read options from a JSON file; the command line wins'),
   json: {

@@ -1,0 +1,38 @@
+/**
+ * How a run uses the machine. A run is over in seconds, so V8's optimising compiler is a large
+ * part of its cost: each thread compiles the engine for itself, on another core.
+ */
+
+/** From this much input on, the optimiser gets to work. */
+const OPTIMISED_BYTES = 2 ** 20;
+/** The least input that repays a thread, if there is a spare core for its optimiser. */
+const BYTES_PER_THREAD = 12 * 2 ** 20;
+/** The same for a thread that must share its core with an optimiser. */
+const BYTES_PER_CROWDED_THREAD = 100 * 2 ** 20;
+
+/** V8 complains of a flag that it does not know, so newer versions are left as they are. */
+const NEWEST_KNOWN_V8 = 13;
+
+let hasChangedFlags = false;
+
+/** V8 takes a code cache only under the flags that it was made with. */
+export function hasDefaultFlags(): boolean {
+  return !hasChangedFlags;
+}
+
+/** Inlining only small functions makes the optimiser much cheaper, and its code no slower. */
+export async function tuneOptimiser(totalBytes: number): Promise<void> {
+  if (totalBytes < OPTIMISED_BYTES || parseInt(process.versions.v8) > NEWEST_KNOWN_V8) return;
+  (await import('node:v8')).setFlagsFromString('--max-inlined-bytecode-size=100');
+  hasChangedFlags = true;
+}
+
+/** The main thread is one of them. `jobs` is taken at its word that there are cores to spare. */
+export async function countThreads(totalBytes: number, jobs: number | undefined): Promise<number> {
+  const repaid = Math.floor(totalBytes / BYTES_PER_THREAD);
+  if (repaid < 2) return 1;
+  if (jobs !== undefined) return Math.min(jobs, repaid);
+  const cores = (await import('node:os')).availableParallelism();
+  const crowded = Math.min(cores, Math.floor(totalBytes / BYTES_PER_CROWDED_THREAD));
+  return Math.max(1, crowded, Math.min(repaid, Math.floor(cores / 2)));
+}
