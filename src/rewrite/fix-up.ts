@@ -1,13 +1,17 @@
 import { updateUnwindInfo } from '../dwarf/eh-frame';
+import { isSFrame, updateSFrame } from '../dwarf/sframe';
 import { type AddressMap, Side } from '../elf/address-map';
 import { Moves } from '../elf/moves';
 import { InputError } from '../errors';
+import type { Warning } from '../report';
 import { type Analysis, NO_RELOCATION } from './analysis/model';
 import { mappingOf } from './analysis/regions';
 import type { Layout } from './layout';
 import type { Plan } from './plan';
+import { updateOrDropDebug } from './tables/debug';
+import { refuseStaleTables } from './tables/unsupported';
 
-/** Moves the code, and makes everything that points into it follow. */
+/** Moves the code, and makes the pointers to it in code and data follow. */
 export function moveCode(analysis: Analysis, plan: Plan, layouts: Layout[]): Moves {
   const { object } = analysis;
   const maps = new Array<AddressMap | undefined>(object.sections.length).fill(undefined);
@@ -15,18 +19,33 @@ export function moveCode(analysis: Analysis, plan: Plan, layouts: Layout[]): Mov
     layout.emit();
     maps[layout.code.section.id] = layout.map;
   }
-  refuseUnknownTables(analysis, maps);
   // `$x` goes before the prefix, so that disassemblers show that as code too.
   const moves = new Moves(object, maps, (id) =>
     mappingOf(object, id) === '$x' ? Side.End : Side.Entry,
   );
   followReferences(analysis, plan, moves);
-  updateUnwindInfo(object, analysis.unwind, moves);
   return moves;
 }
 
-function refuseUnknownTables({ unknownTables }: Analysis, maps: (AddressMap | undefined)[]): void {
-  const stale = unknownTables.find(({ code }) => maps[code.section.id]);
+/** Updates each table with a format of its own, or refuses the object. */
+export function updateTables(
+  analysis: Analysis,
+  moves: Moves,
+  mayDropDebug: boolean,
+  warnings: Warning[],
+): void {
+  const { object } = analysis;
+  refuseStaleTables(object, moves, false);
+  updateUnwindInfo(object, analysis.unwind, moves);
+  for (const section of object.sections) if (isSFrame(section)) updateSFrame(section, moves);
+  updateOrDropDebug(object, moves, mayDropDebug, warnings);
+  refuseUnknownTables(analysis, moves);
+}
+
+function refuseUnknownTables({ unknownTables }: Analysis, moves: Moves): void {
+  const stale = unknownTables.find(
+    ({ table, code }) => !table.removed && moves.mapOfSection(code.section.id),
+  );
   if (!stale) return;
   const { name } = stale.table;
   throw new InputError(

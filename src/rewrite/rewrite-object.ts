@@ -9,11 +9,13 @@ import { planAlignment } from './alignment';
 import { analyse, type AnalysisOptions } from './analysis/analyse';
 import { pinSection } from './analysis/pinning';
 import { planPads } from './features/pad';
-import { moveCode } from './fix-up';
+import { moveCode, updateTables } from './fix-up';
 import { Layout } from './layout';
 import { reportOf } from './object-report';
 import { Planning } from './planning';
 import type { RunFacts } from './run-facts';
+import { dropLtoIr, refuseSlimLto } from './tables/lto';
+import { refuseUnreadableRelocations } from './tables/unsupported';
 
 export interface RewriteContext {
   /** Report every function, not only those with a skip or a hazard. */
@@ -40,6 +42,8 @@ export function rewriteObject(
   if (object.fileType !== ET.REL) {
     throw new InputError('not a relocatable object; rewrite the objects that it is linked from');
   }
+  refuseUnreadableRelocations(object);
+  refuseSlimLto(object);
   const analysis = analyse(object, analysisOptions(settings));
   const planning = new Planning(analysis, settings, context.facts);
   const layouts = planAndLayOut(planning);
@@ -48,7 +52,9 @@ export function rewriteObject(
   if (plan.isEmpty) return { bytes, report };
 
   const moves = moveCode(analysis, plan, layouts);
+  updateTables(analysis, moves, settings.dropDebug, report.warnings);
   for (const finish of plan.finishers) finish(moves);
+  dropLtoIr(object, report.warnings);
   return { bytes: writeObject(object), report };
 }
 

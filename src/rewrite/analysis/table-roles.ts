@@ -1,6 +1,7 @@
 import { isDebugSection } from '../../dwarf/debug-sections';
 import { isEhFrame } from '../../dwarf/eh-frame';
 import { isExceptionTable } from '../../dwarf/exception-table';
+import { isSFrame } from '../../dwarf/sframe';
 import { SHF, SHT } from '../../elf/constants';
 import type { Section } from '../../elf/section';
 import { DEFAULT_RECORD_SECTION } from '../../settings';
@@ -28,7 +29,6 @@ export const XRAY_MAP_SECTION = 'xray_instr_map';
 const ROLES: [RegExp, TableRole][] = [
   [/^\.(l?rodata|l?data|tdata|(pre)?init_array|fini_array|ctors|dtors)(\.|$)/, TableRole.Data],
   [/^\.gnu\.linkonce\.[rd]\./, TableRole.Data],
-  [/^\.sframe$/, TableRole.Separate],
   [new RegExp(`^${DEFAULT_RECORD_SECTION}$`), TableRole.PatchRecords],
   [new RegExp(`^${XRAY_MAP_SECTION}$`), TableRole.XRayMap],
   [/^(__mcount_loc|__return_loc|\.note\.stapsdt|\.kcfi_traps)$/, TableRole.Instructions],
@@ -37,7 +37,7 @@ const ROLES: [RegExp, TableRole][] = [
 ];
 
 export function roleOfTable(section: Section): TableRole {
-  if (section.type === SHT.LLVM_CALL_GRAPH_PROFILE) return TableRole.Separate;
+  if (section.type === SHT.LLVM_CALL_GRAPH_PROFILE || isSFrame(section)) return TableRole.Separate;
   if (isEhFrame(section) || isDebugSection(section) || isExceptionTable(section))
     return TableRole.Separate;
   const { name } = section;
