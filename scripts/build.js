@@ -4,7 +4,6 @@ const { createHash } = require('node:crypto');
 const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
-const esbuild = require('esbuild');
 const { version } = require('../package.json');
 
 const root = path.join(__dirname, '..');
@@ -28,8 +27,21 @@ int pick(int x, int y) {
 }
 int main(int count, char **words) { return pick(count, **words); }`;
 
+function loadEsbuild() {
+  try {
+    return require('esbuild');
+  } catch {
+    // npm leaves out the build tools when it installs a git URL with -g.
+    console.error(
+      'The build tools are missing; run npm install. To install globally, clone the repository, ' +
+        'then run npm install and npm install -g "$(npm pack --silent)" in it.',
+    );
+    process.exit(1);
+  }
+}
+
 function bundle(entry, options) {
-  const { outputFiles } = esbuild.buildSync({
+  const { outputFiles } = loadEsbuild().buildSync({
     entryPoints: [path.join(root, entry)],
     absWorkingDir: root,
     bundle: true,
