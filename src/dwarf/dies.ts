@@ -74,6 +74,7 @@ interface Step {
 
 interface Abbreviation {
   tag: number;
+  hasChildren: boolean;
   steps: Step[];
   /** The bytes that follow the last step. */
   rest: number;
@@ -82,9 +83,12 @@ interface Abbreviation {
 /** Gives, DIE by DIE, the attributes that pass a filter. */
 export class DieReader {
   tag = 0;
+  /** 0 for the unit's own DIE. */
+  depth = 0;
   /** Only the first `count` belong to the current DIE; the objects are reused. */
   readonly attributes: Attribute[] = [];
   count = 0;
+  private nextDepth = 0;
   private readonly reader: ByteReader;
   private readonly abbreviations = new Map<number, Abbreviation>();
   /** Abbreviations are read only as far as DIEs ask for them. */
@@ -105,12 +109,23 @@ export class DieReader {
     if (reader.offset >= reader.end) return false;
     this.count = 0;
     const code = reader.uleb();
-    if (code === 0) return true;
-    const { tag, steps, rest } = this.abbreviations.get(code) ?? this.readUpTo(code);
+    this.depth = this.nextDepth;
+    if (code === 0) {
+      this.nextDepth--;
+      return true;
+    }
+    const { tag, hasChildren, steps, rest } = this.abbreviations.get(code) ?? this.readUpTo(code);
     this.tag = tag;
+    if (hasChildren) this.nextDepth++;
     for (let i = 0; i < steps.length; i++) this.run(steps[i]!);
     reader.skip(rest);
     return true;
+  }
+
+  find(name: number): Attribute | undefined {
+    const { attributes, count } = this;
+    for (let i = 0; i < count; i++) if (attributes[i]!.name === name) return attributes[i];
+    return undefined;
   }
 
   private run(step: Step): void {
@@ -148,12 +163,12 @@ export class DieReader {
   private compile(): Abbreviation {
     const { unread, unit } = this;
     const tag = unread.uleb();
-    unread.skip(1); // whether it has children
+    const hasChildren = unread.u8() !== 0;
     const steps: Step[] = [];
     for (let skip = 0; ;) {
       const name = unread.uleb();
       const form = unread.uleb();
-      if (name === 0 && form === 0) return { tag, steps, rest: skip };
+      if (name === 0 && form === 0) return { tag, hasChildren, steps, rest: skip };
       if (form === FORM.ImplicitConst) unread.uleb();
       const size = formSize(form, unit);
       const isWanted = this.filter(name, form, unit.version);

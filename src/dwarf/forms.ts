@@ -107,6 +107,10 @@ export function isAddressIndex(form: number): boolean {
   return form === FORM.Addrx || form === FORM.LlvmAddrxOffset;
 }
 
+export function isStringIndex(form: number): boolean {
+  return form === FORM.Strx || (form >= FORM.Strx1 && form <= FORM.Strx4);
+}
+
 export function isUnsignedConstant(form: number): boolean {
   return (form >= FORM.Data2 && form <= FORM.Data8) || form === FORM.Data1 || form === FORM.Udata;
 }

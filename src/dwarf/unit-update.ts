@@ -80,11 +80,12 @@ class UnitUpdater {
     this.dies.next();
     const addresses = this.baseOf(AT.AddrBase) ?? this.baseOf(AT.GnuAddrBase);
     // The skeleton of a precompiled module names a file too, but no addresses.
-    if (addresses && (this.find(AT.DwoName) ?? this.find(AT.GnuDwoName))) throw splitDwarf();
+    if (addresses && (this.dies.find(AT.DwoName) ?? this.dies.find(AT.GnuDwoName)))
+      throw splitDwarf();
     this.pool = new AddressPool(unit, addresses);
     this.rangeOffsets = this.baseOf(AT.RnglistsBase);
     this.locationOffsets = this.baseOf(AT.LoclistsBase);
-    const lowPc = this.find(AT.LowPc);
+    const lowPc = this.dies.find(AT.LowPc);
     this.lists = new ListUpdater(this.pool, lowPc && this.address(lowPc), visits, unitNumber);
   }
 
@@ -95,14 +96,8 @@ class UnitUpdater {
     return { unit, functions, expressions: lists.expressions, addedAddresses: pool.settle() };
   }
 
-  private find(name: number): Attribute | undefined {
-    const { attributes, count } = this.dies;
-    for (let i = 0; i < count; i++) if (attributes[i]!.name === name) return attributes[i];
-    return undefined;
-  }
-
   private baseOf(name: number): Place | undefined {
-    const attribute = this.find(name);
+    const attribute = this.dies.find(name);
     return attribute && this.table.placeAt(attribute.at);
   }
 
@@ -118,7 +113,7 @@ class UnitUpdater {
 
   private updateDie(): void {
     const { attributes, count } = this.dies;
-    const lowPc = this.find(AT.LowPc);
+    const lowPc = this.dies.find(AT.LowPc);
     const start = lowPc && this.address(lowPc);
     for (let i = 0; i < count; i++) {
       const attribute = attributes[i]!;
