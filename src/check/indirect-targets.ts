@@ -93,6 +93,7 @@ export class InnerJumpFinder {
     const end = Math.min(next ?? Infinity, table + count * entrySize);
     // Past the table's end, any small number looks like a distance from a label.
     const isSure = count !== Infinity || base === table;
+    let hasZero = false;
     for (let place = table; place + entrySize <= end; place += entrySize) {
       const entry = this.program.image.distanceAt(place, entrySize);
       const target =
@@ -100,7 +101,13 @@ export class InnerJumpFinder {
       // clang sends the cases that cannot occur to the function's end.
       if (target === routine.end) continue;
       if (!isRunInto.has(target)) return;
-      if (isSure || (entry !== 0 && !isRunInto.get(target))) yield target;
+      if (isSure) yield target;
+      else if (entry === 0) hasZero = true;
+      else if (!isRunInto.get(target)) {
+        // Zeros at the end may be fill, but not those in front of a real entry.
+        if (hasZero) yield base;
+        yield target;
+      }
     }
   }
 }

@@ -13,6 +13,7 @@ import type { Program } from './program';
 const LONGEST_NOP = 15;
 const LARGEST_LOOP_ALIGNMENT = 64;
 const ASSEMBLY_ALIGNMENT = 64;
+const LESS_ALIGNED_ASSEMBLY = /^(_dl_tlsdesc_|_dl_runtime_|__memmove_)/;
 /** `-fsanitize=function` puts this and a 4-byte hash between the prefix and the symbol. */
 const SANITIZER_SIGNATURE = [0xfe, 0xca, 0x05, 0xc1];
 
@@ -90,7 +91,8 @@ export class PadMeter {
       next === Kind.Address && !Number.isNaN(arch.targetOf(bytes, end - start, instruction));
     if (arch.unit > 1 && ((isAdr && program.image.isLinked) || this.mayBeAssembly(routine)))
       return true;
-    const isEmptyBody = next === Kind.Trap || (next === Kind.Return && arch.unit > 1);
+    const mayBeGcc = program.image.isLinked || program.image.compilers.includes('GCC');
+    const isEmptyBody = mayBeGcc && (next === Kind.Trap || next === Kind.Return);
     return (
       isEmptyBody || (arch.unit === 1 && program.shapes.isSled(bytes, end - start, SledKind.Entry))
     );
@@ -99,7 +101,7 @@ export class PadMeter {
   /** Built without BTI, glibc's AArch64 assembly starts each function with a `nop` for `bti c`. */
   private mayBeAssembly({ start, region, names }: Routine): boolean {
     const { image } = this.program;
-    if (names[0]!.startsWith('_dl_tlsdesc_')) return true;
+    if (LESS_ALIGNED_ASSEMBLY.test(names[0]!)) return true;
     if (start % ASSEMBLY_ALIGNMENT !== 0) return false;
     if (!image.isLinked)
       return image.compilers === '' && region.section.alignment >= ASSEMBLY_ALIGNMENT;

@@ -121,9 +121,9 @@ function markStartUp(program: Program): void {
   if (routines[index]?.start === entry) {
     mark(routines[index]);
     const next = routines[index + 1];
-    if (next && next.end - next.start <= 8 && kindsIn(program, next).at(-1) === Kind.Return) {
-      if (!kindsIn(program, next).includes(Kind.Nop)) mark(next);
-    }
+    const isAdjacent = next !== undefined && next.start - routines[index]!.end < 16;
+    const onlyReturns = isAdjacent && next.end - program.afterLandingPad(next) === image.arch.unit;
+    if (onlyReturns) mark(next);
   }
   const reaches = (from: Routine, to: Routine) =>
     program.referencesFrom(from).some(({ target }) => target === to.start);
