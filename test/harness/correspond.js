@@ -46,8 +46,7 @@ class Walk {
       if (instruction.isNop) this.placeNop(instruction);
       else if (!this.place(instruction)) return false;
     }
-    const last = instructions.slice(0, index).findLast(({ isNop }) => !isNop);
-    return this.passTail(instructions.slice(index), last);
+    return this.passTail(instructions.slice(index));
   }
 
   /** Passes the landing pad and the pad. Returns how many old instructions that took. */
@@ -124,7 +123,8 @@ class Walk {
       else this.report(offset, 'the instruction is not the same');
       return isFillJump;
     }
-    const mayRefill = this.atEntry || offset % LOOP_ALIGNMENT === 0;
+    const opensData = !instruction.certain && this.last?.certain && !continues(this.last);
+    const mayRefill = this.atEntry || opensData || offset % LOOP_ALIGNMENT === 0;
     if ((found.refilled || this.droppedFill) && !mayRefill) {
       this.report(offset, 'NOPs came or went where nothing was aligned');
     }
@@ -133,12 +133,13 @@ class Walk {
     instruction.end = this.at = found.end;
     instruction.newTarget = found.target;
     this.atEntry = false;
+    this.last = instruction;
     this.openGap();
     return true;
   }
 
-  passTail(fill, last) {
-    const { piece, old, code, limit } = this;
+  passTail(fill) {
+    const { piece, old, code, limit, last } = this;
     const start = this.at;
     Object.assign(this.gap, { to: limit, isTail: true });
     piece.tailGap = this.gap;

@@ -6,7 +6,7 @@ const { referenceOf } = require('./references');
 const RECORD_SECTION = '__patchable_function_entries';
 const RECORD_FLAGS = SHF.WRITE | SHF.ALLOC | SHF.LINK_ORDER;
 
-/** For each code section, the offsets that well-formed records point at. */
+/** For each code section, the offsets that records point at. */
 function readRecords(object, name, faults) {
   const records = new Map();
   for (const section of object.sections.filter((item) => item.name === name)) {
@@ -24,9 +24,9 @@ function readRecords(object, name, faults) {
       size === relocations.length * 8 &&
       relocations.every(isSound);
     if (!isWellFormed) faults.push(`${object.name}: the records of ${code.name} are malformed`);
-    if (!records.has(code)) records.set(code, new Map());
-    for (const { offset } of relocations.map((relocation) => referenceOf(relocation))) {
-      records.get(code).set(offset, (records.get(code).get(offset) ?? 0) + 1);
+    for (const { section: target, offset } of relocations.map((item) => referenceOf(item))) {
+      if (!records.has(target)) records.set(target, new Map());
+      records.get(target).set(offset, (records.get(target).get(offset) ?? 0) + 1);
     }
   }
   return records;

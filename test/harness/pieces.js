@@ -115,7 +115,7 @@ function cutIntoPieces(section) {
       isCold: symbols.length > 0 && symbols.every(isColdPart),
       size: Math.max(0, ...symbols.map(({ size }) => size)),
       tail: findTail(section, instructions, offset, end),
-      dispatches: instructions.some(({ flow }) => flow === 'indirect'),
+      dispatches: instructions.some(({ flow, certain }) => certain && flow === 'indirect'),
     };
     for (const instruction of instructions) instruction.piece = piece;
     return piece;
