@@ -11,6 +11,11 @@ export const SKIP_REASONS = {
   'init-fragment': 'it is one piece of the function that the linker builds in .init or .fini',
   'untyped-symbol': 'its symbol has no type, and nothing else shows that it is a function',
   'different-pad': 'it already has a pad of another size',
+  'hidden-labels': 'it jumps to labels that only plain numbers name, so they cannot all be found',
+  'no-spare-register': 'its indirect jump needs x16 or x17, and both may be in use',
+  'return-address': 'it changes or drops a return address, or switches stacks',
+  'weak-undefined': 'it is weak and not defined here, so its address must be able to be null',
+  'not-a-function': 'another input defines it as data',
 } as const;
 
 export type SkipReason = keyof typeof SKIP_REASONS;

@@ -2,8 +2,12 @@ import type { Architecture } from '../arch/architecture';
 import { readI32, write32 } from '../bytes/integers';
 import { reaches, scanForTargets, setTarget, targetOf, widen, writeJump } from './branches';
 import { decode } from './decode';
+import { gotCoder } from './got';
 import { addressUse, isComputedJump } from './idioms';
+import { landingPadCoder } from './landing-pads';
 import { R, relocationKind, relocationSize } from './relocations';
+import { stubCoder } from './stubs';
+import { switchCoder } from './switches';
 import { encodeWords, isBti, signsReturnAddress, Word } from './words';
 
 const MOV_X8_RT_SIGRETURN = 0xd2801168 | 0;
@@ -49,4 +53,8 @@ export const aarch64: Architecture = {
   addressUse,
   isComputedJump,
   scanForTargets,
+  gotCoder,
+  landingPadCoder,
+  stubCoder,
+  switchCoder,
 };

@@ -1,5 +1,11 @@
 import type { Machine } from '../settings';
+import type { GotCoder } from './got';
+import type { HotpatchCoder } from './hotpatch';
 import type { Instruction } from './instruction';
+import type { LandingPadCoder } from './landing-pads';
+import type { StackTracker } from './stack';
+import type { StubCoder } from './stubs';
+import type { SwitchCoder } from './switches';
 
 /** How a relocation arrives at its target. */
 export const enum RelocationKind {
@@ -81,7 +87,7 @@ export interface Architecture {
   isSignalTrampoline(code: Uint8Array, at: number): boolean;
 
   /** For the instruction at `at`, which holds an address as a field or as a relocated operand. */
-  addressUse(code: Uint8Array, at: number, end: number): AddressUse;
+  addressUse(code: Uint8Array, at: number, end: number, isGotLoad?: boolean): AddressUse;
   /** Whether the indirect jump at `at` goes to a sum that no relocated switch table explains. */
   isComputedJump(code: DecodedCode, at: number): boolean;
   /** Reports each place that the bytes would refer to if code started at any offset in them. */
@@ -92,4 +98,12 @@ export interface Architecture {
     includeShort: boolean,
     visit: (site: number, target: number, isBranch: boolean) => void,
   ): void;
+
+  // What single features need. One that is missing has no meaning on the machine.
+  readonly gotCoder: GotCoder;
+  readonly landingPadCoder: LandingPadCoder;
+  readonly stubCoder: StubCoder;
+  readonly hotpatchCoder?: HotpatchCoder;
+  readonly stackTracker?: StackTracker;
+  readonly switchCoder?: SwitchCoder;
 }

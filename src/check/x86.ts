@@ -1,6 +1,6 @@
 import { Kind, kindOf, lengthOf } from '../arch/instruction';
 import { matchesAt, readU32 } from '../bytes/integers';
-import { ENDBR64 } from '../x86/architecture';
+import { ENDBR64 } from '../x86/landing-pads';
 import { NONE, readOperands } from '../x86/operands';
 import { Use } from './code';
 import type { Image, Region } from './image';

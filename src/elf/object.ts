@@ -1,5 +1,5 @@
 import type { Machine } from '../settings';
-import { SHF, SHT, Size, STB, STT, STV } from './constants';
+import { GRP, SHF, SHT, Size, STB, STT, STV } from './constants';
 import { RelocationTable } from './relocations';
 import { Section } from './section';
 import type { StringTable } from './strings';
@@ -50,6 +50,21 @@ export class ElfObject {
     }
     this.sections.push(section);
     return section;
+  }
+
+  /** The caller sets `info` to the id of the signature symbol. */
+  addComdatGroup(): Section {
+    const data = Uint8Array.of(GRP.COMDAT, 0, 0, 0);
+    const group = this.addSection({
+      name: '.group',
+      type: SHT.GROUP,
+      flags: 0,
+      alignment: 4,
+      data,
+    });
+    group.link = this.symbolsId;
+    group.entrySize = 4;
+    return group;
   }
 
   /** The section's relocations; the table is created if there is none. */

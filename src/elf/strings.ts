@@ -1,5 +1,8 @@
 import { ByteWriter } from '../bytes/writer';
 
+const AT_SIGN = 0x40;
+const FULL_STOP = 0x2e;
+
 /** A string table that only grows, so existing offsets stay valid. Text is decoded on demand. */
 export class StringTable {
   private readonly original: Buffer;
@@ -49,7 +52,9 @@ export class StringTable {
   /** Extends a string of the input byte for byte, since names need not be valid UTF-8. */
   addWithSuffix(offset: number, suffix: string): number {
     const stem = this.original.subarray(offset, endOfString(this.original, offset));
-    return this.addBytes(Buffer.concat([stem, Buffer.from(suffix)]));
+    // Linkers would read what follows an `@` as a version.
+    const plain = stem.map((byte) => (byte === AT_SIGN ? FULL_STOP : byte));
+    return this.addBytes(Buffer.concat([plain, Buffer.from(suffix)]));
   }
 
   encode(): Uint8Array {

@@ -9,6 +9,7 @@ import { mappingOf } from './analysis/regions';
 import type { Layout } from './layout';
 import type { Plan } from './plan';
 import { updateOrDropDebug } from './tables/debug';
+import { updateSwitchTables } from './tables/switches';
 import { refuseStaleTables } from './tables/unsupported';
 
 /** Moves the code, and makes the pointers to it in code and data follow. */
@@ -34,8 +35,9 @@ export function updateTables(
   mayDropDebug: boolean,
   warnings: Warning[],
 ): void {
-  const { object } = analysis;
+  const { object, arch } = analysis;
   refuseStaleTables(object, moves, false);
+  if (arch.switchCoder) updateSwitchTables(arch.switchCoder, analysis.switchTables, moves);
   updateUnwindInfo(object, analysis.unwind, moves);
   for (const section of object.sections) if (isSFrame(section)) updateSFrame(section, moves);
   updateOrDropDebug(object, moves, mayDropDebug, warnings);

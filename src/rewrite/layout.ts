@@ -6,13 +6,14 @@
  * widened too, with a margin that doubles, so that a long chain cannot take a round a link.
  */
 import type { Architecture } from '../arch/architecture';
-import { fieldOffsetOf, Kind, kindOf, lengthOf } from '../arch/instruction';
+import { lengthOf } from '../arch/instruction';
 import { allocateBytes } from '../bytes/pool';
 import { copyRange } from '../bytes/writer';
 import { AddressMap, Side } from '../elf/address-map';
 import { InputError } from '../errors';
 import { LIMITS } from '../limits';
-import { type Code, Mark, type Region } from './analysis/model';
+import { forEachInnerBranch } from './analysis/flow';
+import type { Code, Region } from './analysis/model';
 import { pinBetween, whyRigid } from './analysis/pinning';
 import { Edit, FIRST_SLOT_AFTER, Slot } from './edits';
 import type { Plan, SectionPlan } from './plan';
@@ -109,17 +110,11 @@ export class Layout {
   }
 
   /** They need no attention until the region's instructions move apart. */
-  private addInnerBranches({ start, codeEnd, limit }: Region): void {
-    const { arch } = this;
-    const { bytes, marks } = this.code;
-    for (let at = start; at < codeEnd; at += marks[at]! & Mark.Length || 1) {
-      const instruction = marks[at]! & Mark.Length ? arch.decode(bytes, at, limit) : 0;
-      const kind = kindOf(instruction);
-      if (kind !== Kind.Branch && kind !== Kind.Jump) continue;
-      if (marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated) continue;
-      const target = arch.targetOf(bytes, at, instruction);
-      if (target > start && target < limit) this.addBranch(at, target, Side.Entry);
-    }
+  private addInnerBranches(region: Region): void {
+    forEachInnerBranch(this.arch, region, (at, target) => {
+      // Those to the first instruction are references.
+      if (target > region.start) this.addBranch(at, target, Side.Entry);
+    });
   }
 
   private place(): void {

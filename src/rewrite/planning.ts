@@ -1,4 +1,5 @@
 import { Side } from '../elf/address-map';
+import { FeatureBit, readFeatureBits } from '../elf/properties';
 import { isSelected } from '../functions/select';
 import type { Settings } from '../settings';
 import type { Analysis, FunctionRegion, Region } from './analysis/model';
@@ -10,6 +11,8 @@ export class Planning {
   plan!: Plan;
   /** The functions that `--only` and `--skip` leave. */
   readonly selected: FunctionRegion[];
+  /** Whether the object has landing pads, or is getting them. */
+  readonly needsLandingPads: boolean;
   private looping: Set<Region> | undefined;
 
   constructor(
@@ -18,6 +21,8 @@ export class Planning {
     readonly facts: RunFacts | undefined,
   ) {
     this.selected = analysis.functions.filter(({ symbol }) => isSelected(settings, symbol));
+    const isAsked = settings.cfProtection === 'full' || settings.cfProtection === 'branch';
+    this.needsLandingPads = isAsked || (readFeatureBits(analysis.object) & FeatureBit.Branch) !== 0;
   }
 
   startOver(): Plan {

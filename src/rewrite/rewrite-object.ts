@@ -8,6 +8,9 @@ import type { Settings } from '../settings';
 import { planAlignment } from './alignment';
 import { analyse, type AnalysisOptions } from './analysis/analyse';
 import { pinSection } from './analysis/pinning';
+import { planControlFlowProtection } from './features/cf-protection';
+import { planHotpatch } from './features/hotpatch';
+import { planJumpTable } from './features/jump-table/plan';
 import { planPads } from './features/pad';
 import { moveCode, updateTables } from './fix-up';
 import { Layout } from './layout';
@@ -58,11 +61,13 @@ export function rewriteObject(
   return { bytes: writeObject(object), report };
 }
 
-function analysisOptions({ pad, functionPads, only, jumpTableFor }: Settings): AnalysisOptions {
+function analysisOptions(settings: Settings): AnalysisOptions {
+  const { pad, functionPads, only, jumpTableFor, xray, cfProtection } = settings;
   const specs = functionPads.map(({ spec }) => spec).concat(typeof pad === 'object' ? pad : []);
   const matchers = [only, jumpTableFor, ...functionPads.map(({ matcher }) => matcher)];
   return {
     recordSections: new Set(specs.map(({ section }) => section)),
+    editsInside: xray || cfProtection === 'full' || cfProtection === 'branch',
     isVouchedFor: (name) => matchers.some((matcher) => matcher.namesExactly(name)),
   };
 }
@@ -72,7 +77,11 @@ function planAndLayOut(planning: Planning): Layout[] {
   const { arch } = planning.analysis;
   for (let attempt = 1; ; attempt++) {
     const plan = planning.startOver();
+    // In this order: each may ask what the earlier ones put at a function's entry.
+    planControlFlowProtection(planning);
     planPads(planning);
+    planHotpatch(planning);
+    planJumpTable(planning);
 
     const layouts = [...plan.sections.values()].map((section) => {
       planAlignment(arch, plan, section);

@@ -11,11 +11,14 @@ import {
   writeJump,
 } from './branches';
 import { decode } from './decode';
+import { gotCoder } from './got';
+import { hotpatchCoder } from './hotpatch';
 import { addressUse, isComputedJump } from './idioms';
+import { ENDBR64, landingPadCoder } from './landing-pads';
 import { nops, writeFill } from './nops';
 import { R, relocationKind, relocationSize } from './relocations';
-
-export const ENDBR64 = Uint8Array.of(0xf3, 0x0f, 0x1e, 0xfa);
+import { stackTracker } from './stack';
+import { stubCoder } from './stubs';
 
 /** `mov $SYS_rt_sigreturn, %rax; syscall` */
 const SIGNAL_RETURN = [0x48, 0xc7, 0xc0, 0x0f, 0x00, 0x00, 0x00, 0x0f, 0x05];
@@ -43,4 +46,9 @@ export const x86: Architecture = {
   addressUse,
   isComputedJump,
   scanForTargets,
+  gotCoder,
+  landingPadCoder,
+  stubCoder,
+  hotpatchCoder,
+  stackTracker,
 };

@@ -7,7 +7,7 @@ import { NONE, type Operands, readOperands, VECTOR } from './operands';
 const LOOK_AHEAD = 24;
 const LOOK_BEHIND = 16;
 
-const enum Op {
+export const enum Op {
   AddTo = 0x01,
   AddFrom = 0x03,
   SubTo = 0x29,
@@ -15,10 +15,14 @@ const enum Op {
   Movsxd = 0x63,
   Group1 = 0x81,
   Group1Byte = 0x83,
+  Xchg = 0x87,
   MovTo = 0x89,
   MovFrom = 0x8b,
   Lea = 0x8d,
+  Pushf = 0x9c,
+  Popf = 0x9d,
   MovImmediate = 0xc7,
+  Leave = 0xc9,
   Group3 = 0xf7,
   Nop = 0x0f1f,
 }
@@ -28,7 +32,7 @@ function hasMemoryOperand({ base, index, displacementAt }: Operands): boolean {
 }
 
 /** The register that an add, a subtract or a `lea` of registers writes, or NONE. */
-function sumDestination(operands: Operands): number {
+export function sumDestination(operands: Operands): number {
   const { opcode, register, direct } = operands;
   if (opcode === Op.AddTo || opcode === Op.SubTo) return direct;
   if (opcode === Op.AddFrom || opcode === Op.SubFrom) return register;
@@ -38,7 +42,7 @@ function sumDestination(operands: Operands): number {
 }
 
 /** The register that a move or load writes, or NONE. */
-function moveDestination({ opcode, register, direct }: Operands): number {
+export function moveDestination({ opcode, register, direct }: Operands): number {
   if (opcode === Op.MovTo || opcode === Op.MovImmediate) return direct;
   const isPopOrImmediate = opcode >> 3 === 0x58 >> 3 || opcode >> 3 === 0xb8 >> 3;
   const isExtension = opcode === Op.Movsxd || (opcode & 0xfff6) === 0x0fb6;
@@ -46,11 +50,16 @@ function moveDestination({ opcode, register, direct }: Operands): number {
   return loads ? register : NONE;
 }
 
-export function addressUse(code: Uint8Array, start: number, end: number): AddressUse {
+export function addressUse(
+  code: Uint8Array,
+  start: number,
+  end: number,
+  isGotLoad = false,
+): AddressUse {
   const first = readOperands(code, start);
   // 05 adds an immediate to %rax.
   if (sumDestination(first) !== NONE || first.opcode === 0x05) return AddressUse.Arithmetic;
-  if (first.opcode !== Op.Lea && hasMemoryOperand(first)) {
+  if (first.opcode !== Op.Lea && !isGotLoad && hasMemoryOperand(first)) {
     // Beside a memory operand, the address may be the immediate that is stored or compared.
     const isImmediate = first.opcode === Op.MovImmediate || first.opcode === Op.Group1;
     return isImmediate ? AddressUse.Unknown : AddressUse.Dereferenced;

@@ -16,6 +16,7 @@ export interface Operands {
   scale: number;
   /** Where the displacement of a memory operand is, or NONE. */
   displacementAt: number;
+  displacementSize: number;
 }
 
 export const VECTOR = 0x10000;
@@ -51,6 +52,7 @@ export function readOperands(code: Uint8Array, start: number): Operands {
     index: NONE,
     scale: 1,
     displacementAt: NONE,
+    displacementSize: 0,
   };
   const hasModRM = shape === Shape.ModRM || shape === Shape.ModRMImm8 || shape === Shape.ModRMImmZ;
   if (hasModRM || SPECIAL_WITH_MODRM.includes(opcode)) readModRM(code, at, rex, operands);
@@ -72,7 +74,10 @@ function readModRM(code: Uint8Array, at: number, rex: number, operands: Operands
   const sib = code[at + 1]!;
   const base = hasSib ? (sib & 7) | ((rex & 1) << 3) : rm;
   if (modrm >= 0x40 || (base & 7) !== 5) operands.base = base;
-  if (modrm >= 0x40 || operands.base === NONE) operands.displacementAt = at + (hasSib ? 2 : 1);
+  if (modrm >= 0x40 || operands.base === NONE) {
+    operands.displacementAt = at + (hasSib ? 2 : 1);
+    operands.displacementSize = modrm >> 6 === 1 ? 1 : 4;
+  }
   const index = ((sib >> 3) & 7) | ((rex & 2) << 2);
   if (hasSib && index !== 4) {
     operands.index = index;

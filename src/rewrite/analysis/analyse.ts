@@ -13,12 +13,15 @@ import { resolvePointerTables } from './pointer-tables';
 import { attachInstruction, markRelocations } from './references';
 import { buildRegions } from './regions';
 import { Survey } from './survey';
+import { readSwitchTables } from './switch-tables';
 import { readTables } from './tables';
 import { Tracer } from './trace';
 
 export interface AnalysisOptions {
   /** The names under which this run writes patch records. */
   recordSections: ReadonlySet<string>;
+  /** Whether a feature may want to insert code in the middle of functions. */
+  editsInside: boolean;
   /** Whether the user has named a symbol as a function. */
   isVouchedFor(name: string): boolean;
 }
@@ -32,6 +35,7 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     codeOf: [],
     functions: [],
     references: [],
+    switchTables: [],
     unknownTables: [],
   };
   buildRegions(analysis);
@@ -45,7 +49,7 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
   findRecordedPads(analysis.arch, tables.patchRecords);
   resolvePointerTables(analysis, tables.pointers);
   markLoopsToEntry(analysis);
-  for (const region of findLabelArithmetic(analysis)) pinBody(region);
+  pinLabelArithmetic(analysis, options);
   pinHiddenDistances(analysis);
   listFunctions(analysis);
   return analysis;
@@ -101,5 +105,16 @@ function markLoopsToEntry({ references }: Analysis): void {
     if (use !== Use.Jump || reference.isNamed || from?.owner !== to.owner) continue;
     if (target === to.start) reference.side = Side.Body;
     else if (target === to.limit) reference.side = Side.End;
+  }
+}
+
+function pinLabelArithmetic(analysis: Analysis, { editsInside }: AnalysisOptions): void {
+  const regions = findLabelArithmetic(analysis);
+  const coder = editsInside && regions.size > 0 ? analysis.arch.switchCoder : undefined;
+  const explained = coder && readSwitchTables(analysis, coder, regions);
+  for (const region of regions) {
+    if (explained?.has(region)) continue;
+    region.hasHiddenLabels = region.indirectJumps.length > 0;
+    pinBody(region);
   }
 }

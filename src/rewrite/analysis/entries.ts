@@ -1,5 +1,6 @@
 /** Lists the functions, and what stands in the way of editing each one's entry. */
 import { Side } from '../../elf/address-map';
+import type { Section } from '../../elf/section';
 import { Role } from '../../functions/discover';
 import type { SkipReason } from '../../skip-reasons';
 import { type Analysis, Certainty, type FunctionRegion, Mark, type Region, Use } from './model';
@@ -24,9 +25,8 @@ export function listFunctions(analysis: Analysis): void {
   const { arch, functions } = analysis;
   for (const code of analysis.codes) {
     const { section } = code;
-    const isFragment =
-      isInitFragment(analysis, section.nameOffset) && /^\.(init|fini)$/.test(section.name);
-    if (isFragment) pinSection(code, 'init-fragment');
+    if (code.holdsStubs) continue;
+    if (isInitFragment(section)) pinSection(code, 'init-fragment');
     for (const region of code.regions) {
       const role = region.symbol?.role;
       if (role === Role.Untyped && looksLikeCode(region)) region.obstacle = 'untyped-symbol';
@@ -45,9 +45,8 @@ export function listFunctions(analysis: Analysis): void {
   pinSignalFrames(analysis);
 }
 
-function isInitFragment({ object }: Analysis, nameOffset: number): boolean {
-  // Spares decoding the name of every `.text.*` section.
-  return object.sectionNames.firstByte(nameOffset + 1) !== 't'.charCodeAt(0);
+function isInitFragment(section: Section): boolean {
+  return !section.nameStartsWith('.text') && /^\.(init|fini)$/.test(section.name);
 }
 
 function looksLikeCode(region: Region): boolean {
@@ -61,7 +60,7 @@ function looksLikeCode(region: Region): boolean {
 function prefixObstacleOf({ previous, start, code }: Region): SkipReason | undefined {
   const data = previous?.opaque.at(-1);
   if (data?.end !== start) return undefined;
-  const isClaimed = previous!.opaque.some((range) => code.marks[range.start]! & Mark.Taken);
+  const isClaimed = previous!.labels.length > 0;
   const isShort = start - data.start <= 8 && !(code.marks[data.start]! & Mark.Taken);
   return isClaimed && !isShort ? undefined : 'prefix-data';
 }

@@ -52,7 +52,11 @@ function settleOwnAddress(reference: Reference, isTerm: boolean): boolean {
 function computesJumpTarget({ arch }: Analysis, region: Region): boolean {
   const { code, indirectJumps } = region;
   if (indirectJumps.some((at) => arch.isComputedJump(code, at))) return true;
-  return indirectJumps.length > 0 && region.unreached.some((run) => !isExplained(region, run));
+  return indirectJumps.length > 0 && hasUnexplainedCode(region);
+}
+
+export function hasUnexplainedCode(region: Region): boolean {
+  return region.unreached.some((run) => !isExplained(region, run));
 }
 
 /** Whether some pointer or branch leads to code that flow from the entry does not reach. */

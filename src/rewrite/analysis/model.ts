@@ -1,5 +1,6 @@
 /** What the analysis learns about an object's code. Every offset is one of the input. */
 import type { Architecture, DecodedCode } from '../../arch/architecture';
+import { STUB_SECTION } from '../../arch/stubs';
 import { allocateBytes } from '../../bytes/pool';
 import type { Frame, UnwindInfo } from '../../dwarf/eh-frame';
 import { Side } from '../../elf/address-map';
@@ -8,6 +9,7 @@ import type { Section } from '../../elf/section';
 import { type CodeSymbol, Role } from '../../functions/discover';
 import type { SkipReason } from '../../skip-reasons';
 import { Pins } from './pins';
+import type { SwitchTable } from './switch-tables';
 
 /** One byte of these for each byte of code. */
 export const enum Mark {
@@ -120,6 +122,8 @@ export class Region {
   isDoubtful = false;
   /** Where its jumps through a register or a table are. */
   indirectJumps: number[] = NOTHING;
+  /** Those of them that go through a table in `Analysis.switchTables`. */
+  switchJumps: number[] = NOTHING;
   /** Code that no direct flow reaches: where its leading NOPs start, and where they end. */
   unreached: [number, number][] = NOTHING;
   opaque: Opaque[] = NOTHING;
@@ -128,6 +132,8 @@ export class Region {
 
   /** Whether the bytes from `codeEnd` on must be kept, rather than being fill. */
   keepsTail = false;
+  /** Whether it may jump to a label that only a plain number names. */
+  hasHiddenLabels = false;
   /** Whether its body may hold data, and so must keep its alignment. */
   holdsData = false;
   /** Why it can have nothing new at its entry. */
@@ -173,10 +179,13 @@ export class Code implements DecodedCode {
   isMapped = false;
   /** Where the input's XRay sleds start. */
   sleds: number[] = NOTHING;
+  /** Whether it is part of the jump table, whose stubs must keep their size. */
+  readonly holdsStubs: boolean;
 
   constructor(readonly section: Section) {
     this.bytes = section.data;
     this.marks = allocateBytes(section.size + 1);
+    this.holdsStubs = section.nameStartsWith(STUB_SECTION) && section.name === STUB_SECTION;
   }
 
   isInstruction(offset: number): boolean {
@@ -229,6 +238,8 @@ export interface Analysis {
   readonly codeOf: (Code | undefined)[];
   readonly functions: FunctionRegion[];
   readonly references: Reference[];
+  /** Those with no relocations; read only if edits may go inside functions. */
+  readonly switchTables: SwitchTable[];
   /** Tables that nothing here understands, each with a code section that it points into. */
   readonly unknownTables: { table: Section; code: Code }[];
 }

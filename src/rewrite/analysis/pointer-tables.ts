@@ -9,9 +9,8 @@
  *
  * An entry that equals a function's first or last address is a case if its neighbours are.
  */
-import { RelocationKind } from '../../arch/architecture';
 import { Side } from '../../elf/address-map';
-import { STT } from '../../elf/constants';
+import { type Base, findBases } from './data-bases';
 import {
   type Analysis,
   type Code,
@@ -26,15 +25,6 @@ import { addRelocatedReference, joinParts } from './references';
 import { jumpsIndirectly } from './survey';
 import type { PointerTable } from './tables';
 
-/** An offset in data at which something starts. */
-interface Base {
-  offset: number;
-  /** Whether a symbol names it, as none names a switch table. */
-  isNamed: boolean;
-  /** A region that takes its address. */
-  user: Region | undefined;
-}
-
 /** Neighbouring entries of one kind, with no base between them. */
 interface Group {
   base: Base | undefined;
@@ -46,7 +36,10 @@ export function resolvePointerTables(analysis: Analysis, tables: PointerTable[])
     [...entries.values()].some((entry) => !entry || !isFunctionStart(entry)),
   );
   if (unsettled.length === 0) return;
-  const bases = findBases(analysis, unsettled);
+  const bases = findBases(
+    analysis,
+    unsettled.map(({ section }) => section.id),
+  );
   for (const table of unsettled) {
     const all: Reference[] = [];
     for (const group of groupsOf(analysis, table, bases.get(table.section.id)!)) {
@@ -62,32 +55,6 @@ export function resolvePointerTables(analysis: Analysis, tables: PointerTable[])
 
 function isFunctionStart({ to, target }: Reference): boolean {
   return target === to.start && to.symbol !== undefined && !to.isPart;
-}
-
-function findBases({ object, arch, codes }: Analysis, tables: PointerTable[]): Map<number, Base[]> {
-  const { symbols } = object;
-  const bases = new Map(tables.map(({ section }) => [section.id, [] as Base[]]));
-  for (let id = 1; id < symbols.count; id++) {
-    if (symbols.type(id) === STT.SECTION) continue;
-    const isNamed = symbols.type(id) === STT.OBJECT;
-    bases.get(symbols.section(id))?.push({ offset: symbols.value(id), isNamed, user: undefined });
-  }
-  for (const code of codes) {
-    const table = code.section.relocations;
-    for (let index = 0; table && index < table.count; index++) {
-      const list = bases.get(symbols.section(table.symbol(index)));
-      if (!list) continue;
-      const site = table.offset(index);
-      let offset = symbols.value(table.symbol(index)) + table.addend(index);
-      if (arch.relocationKind(table.type(index)) === RelocationKind.Relative) {
-        const at = code.instructionAt(site);
-        offset += at < 0 ? 4 : arch.fieldBias(arch.decode(code.bytes, at, code.bytes.length));
-      }
-      list.push({ offset, isNamed: false, user: code.regionAt(site) });
-    }
-  }
-  for (const list of bases.values()) list.sort((a, b) => a.offset - b.offset);
-  return bases;
 }
 
 function groupsOf({ arch }: Analysis, { section, entries }: PointerTable, bases: Base[]): Group[] {

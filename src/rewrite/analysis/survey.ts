@@ -19,6 +19,7 @@ import {
   kindOf,
   lengthOf,
 } from '../../arch/instruction';
+import { Role } from '../../functions/discover';
 import { type Analysis, append, Certainty, type Code, Mark, NOTHING, type Region } from './model';
 import { addressUseOf, attachInstruction } from './references';
 import type { Tracer } from './trace';
@@ -30,6 +31,8 @@ interface Run {
   end: number;
   instructions: number;
   hasRelocation: boolean;
+  /** Whether it calls or jumps to a symbol, as data does not by chance. */
+  callsSymbol: boolean;
 }
 
 export class Survey {
@@ -86,6 +89,16 @@ export class Survey {
     if (isData) return first;
     const run = this.tryRun(region, first, isInSize);
     if (!run) return this.keep(region, start, endOfBlob(region, first), Certainty.Unknown);
+    if (
+      start === region.start &&
+      region.symbol?.role === Role.Untyped &&
+      run.callsSymbol &&
+      !isRead
+    ) {
+      region.symbol.role = Role.Entry;
+      this.tracer.trace(region, start);
+      return start;
+    }
     if (isRead || !isVouchedFor(region, first, run, isInside)) {
       return this.keep(region, start, run.end, Certainty.LooksLikeCode);
     }
@@ -159,7 +172,7 @@ export class Survey {
     const { arch } = this.analysis;
     const { code, limit } = region;
     const { bytes, marks } = code;
-    const run: Run = { end: start, instructions: 0, hasRelocation: false };
+    const run: Run = { end: start, instructions: 0, hasRelocation: false, callsSymbol: false };
     for (let at = start; ; at = run.end) {
       const instruction = arch.decode(bytes, at, limit);
       if (instruction === INVALID || (instruction & Bits.Unusual && !isInSize)) return undefined;
@@ -171,8 +184,13 @@ export class Survey {
       const kind = kindOf(instruction);
       if (formOf(instruction) !== 0) {
         const target = arch.targetOf(bytes, at, instruction);
-        if (marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated) run.hasRelocation = true;
-        else if (!isPlausibleTarget(region, target, isDirectTransfer(kind))) return undefined;
+        const isRelocated = (marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated) !== 0;
+        if (!isRelocated && !isPlausibleTarget(region, target, isDirectTransfer(kind)))
+          return undefined;
+        run.hasRelocation ||= isRelocated;
+        run.callsSymbol ||= isRelocated
+          ? isDirectTransfer(kind)
+          : kind === Kind.Call && code.regionAt(target).start === target;
       }
       if (endsFlow(kind) || run.end === limit || code.isInstruction(run.end)) return run;
       if (isInSize && run.end === region.end) return run;

@@ -4,7 +4,6 @@ import { allocateBytes } from '../../bytes/pool';
 import { Side } from '../../elf/address-map';
 import { SHF, SHT } from '../../elf/constants';
 import type { Moves } from '../../elf/moves';
-import { FeatureBit, readFeatureBits } from '../../elf/properties';
 import { padChooser } from '../../functions/select';
 import type { FunctionReport } from '../../report';
 import type { PadSpec } from '../../settings';
@@ -31,17 +30,13 @@ export function planPads(planning: Planning): void {
   if (settings.pad === undefined && settings.functionPads.length === 0) return;
   const choose = padChooser(settings, analysis.arch.defaultPad);
   const shapes = new Map<PadSpec, Shape>();
-  const enforcesLandingPads =
-    analysis.object.machine === 'aarch64' &&
-    (readFeatureBits(analysis.object) & FeatureBit.Branch) !== 0;
   for (const region of planning.selected) {
     const spec = choose(region.symbol);
     if (!spec) continue;
     if (!shapes.has(spec)) shapes.set(spec, shapeOf(planning, spec));
     const shape = shapes.get(spec)!;
     if (region.hasRecord) acceptRecordedPad(planning, region, shape);
-    else if (!adoptBarePad(planning, region, shape))
-      addPad(planning, region, shape, enforcesLandingPads);
+    else if (!adoptBarePad(planning, region, shape)) addPad(planning, region, shape);
   }
   for (const shape of shapes.values()) {
     if (shape.records.size > 0)
@@ -71,12 +66,7 @@ function addRecord({ settings }: Planning, { records }: Shape, code: Code, place
   else records.set(code, [place]);
 }
 
-function addPad(
-  planning: Planning,
-  region: FunctionRegion,
-  shape: Shape,
-  enforcesLandingPads: boolean,
-) {
+function addPad(planning: Planning, region: FunctionRegion, shape: Shape) {
   const { plan, analysis } = planning;
   const { prefix, entry } = shape;
   const reason =
@@ -89,7 +79,8 @@ function addPad(
   planned.head = region.start;
   if (prefix.length > 0) plan.addPrefix(region, prefix);
   if (entry.length > 0) {
-    const needsOwn = enforcesLandingPads && region.body === region.start;
+    const needsOwn =
+      planning.needsLandingPads && region.body === region.start && !planned.landingPad;
     const landingPad =
       needsOwn && analysis.arch.explicitLandingPad(region.code.bytes, region.start);
     if (landingPad) plan.addLandingPad(region, landingPad);

@@ -1,0 +1,225 @@
+/**
+ * Reads switch tables that have no relocations, so that edits can go inside their functions.
+ *
+ * Neither a table's address nor its length is written down. The address is found by following
+ * the table's register backwards along every path: all that end at a relocation must agree. The
+ * length is only bounded, by the next thing that anything points at. So a table is never changed
+ * in place: the fix-up writes a copy, for which reading too far does no harm.
+ */
+import { AddressUse } from '../../arch/architecture';
+import { endsFlow, kindOf } from '../../arch/instruction';
+import { type Dispatch, Origin, type SwitchCoder } from '../../arch/switches';
+import { ByteReader } from '../../bytes/reader';
+import { Side } from '../../elf/address-map';
+import { SHF, SHT } from '../../elf/constants';
+import type { Section } from '../../elf/section';
+import { type Base, findBases } from './data-bases';
+import { forEachInnerBranch } from './flow';
+import { hasUnexplainedCode } from './label-arithmetic';
+import { type Analysis, append, Mark, NO_RELOCATION, Reference, type Region, Use } from './model';
+import { addressUseOf } from './references';
+
+/** How far past its likely end a table is copied, in case a biased pointer hid the real one. */
+const SPARE_ENTRIES = 64;
+
+export interface SwitchTable {
+  readonly region: Region;
+  readonly section: Section;
+  readonly offset: number;
+  readonly dispatches: Dispatch[];
+  /** The label that entries are measured from. */
+  readonly base: number;
+  /** Where its entries go, spare ones included. */
+  readonly targets: number[];
+  /** How many of them come before the next thing in the section. */
+  readonly caseCount: number;
+  /** The relocations that take its address. */
+  readonly users: Base[];
+}
+
+/** Returns the regions, of those given, in which switch tables explain all label arithmetic. */
+export function readSwitchTables(analysis: Analysis, coder: SwitchCoder, regions: Set<Region>) {
+  const readOnly = analysis.object.sections.filter(isPlainData).map(({ id }) => id);
+  const bases = findBases(analysis, readOnly);
+  const explained = new Set<Region>();
+  for (const region of regions) {
+    const tables = new TableFinder(analysis, coder, region, bases).find();
+    if (!tables || !explainAll(analysis, region, tables)) continue;
+    explained.add(region);
+    for (const table of tables) {
+      analysis.switchTables.push(table);
+      for (const { jump } of table.dispatches)
+        region.switchJumps = append(region.switchJumps, jump);
+      for (const target of new Set(table.targets.slice(0, table.caseCount)))
+        addCase(analysis, table, target);
+    }
+  }
+  return explained;
+}
+
+function isPlainData({ type, flags }: Section): boolean {
+  return type === SHT.PROGBITS && (flags & (SHF.ALLOC | SHF.EXECINSTR | SHF.MERGE)) === SHF.ALLOC;
+}
+
+export function sideOfCase({ start, end }: Region, target: number): Side {
+  return target === start ? Side.Body : target === end ? Side.End : Side.Entry;
+}
+
+function addCase({ references }: Analysis, { region, section }: SwitchTable, target: number): void {
+  const reference = new Reference(section, NO_RELOCATION, undefined, region, target, Use.Case);
+  reference.side = sideOfCase(region, target);
+  references.push(reference);
+}
+
+function explainAll({ arch }: Analysis, region: Region, tables: SwitchTable[]): boolean {
+  const bases = new Set(tables.flatMap(({ dispatches }) => dispatches.map(({ base }) => base)));
+  const isOtherSum = (label: Reference) =>
+    !bases.has(label.instruction) && addressUseOf(arch, label) === AddressUse.Arithmetic;
+  return tables.length > 0 && !region.labels.some(isOtherSum) && !hasUnexplainedCode(region);
+}
+
+class TableFinder {
+  /** By target, the branches that go there. */
+  private readonly sources = new Map<number, number[]>();
+  private readonly tables = new Map<string, SwitchTable>();
+
+  constructor(
+    private readonly analysis: Analysis,
+    private readonly coder: SwitchCoder,
+    private readonly region: Region,
+    private readonly bases: Map<number, Base[]>,
+  ) {
+    forEachInnerBranch(analysis.arch, region, (at, target) => this.addEdge(at, target));
+  }
+
+  find(): SwitchTable[] | undefined {
+    const { code, start, indirectJumps } = this.region;
+    let open: Dispatch[] = [];
+    for (const jump of indirectJumps) {
+      const dispatch = this.coder.matchDispatch(code.bytes, start, jump);
+      if (dispatch) open.push(dispatch);
+      else if (this.analysis.arch.isComputedJump(code, jump)) return undefined;
+    }
+    // The way back from a nested switch leads through the outer one's table.
+    for (let count = -1; open.length !== count;) {
+      count = open.length;
+      open = open.filter((dispatch) => !this.resolve(dispatch));
+    }
+    return open.length === 0 ? [...this.tables.values()] : undefined;
+  }
+
+  private addEdge(from: number, to: number): void {
+    const sources = this.sources.get(to);
+    if (sources) sources.push(from);
+    else this.sources.set(to, [from]);
+  }
+
+  private resolve(dispatch: Dispatch): boolean {
+    const { arch, object } = this.analysis;
+    const { code } = this.region;
+    const places = this.findAddresses(dispatch);
+    if (places.size !== 1 || code.marks[dispatch.base]! & Mark.Relocated) return false;
+    const [key] = [...places] as [string];
+    const [id, offset] = key.split(' ').map(Number) as [number, number];
+    const base = arch.targetOf(
+      code.bytes,
+      dispatch.base,
+      arch.decode(code.bytes, dispatch.base, dispatch.jump),
+    );
+    const table =
+      this.tables.get(key) ??
+      (this.bases.has(id) && this.read(object.sections[id]!, offset, dispatch, base));
+    if (!table || table.base !== base) return false;
+    const [first = dispatch] = table.dispatches;
+    const { entrySize, isSigned, scale } = dispatch;
+    if (first.entrySize !== entrySize || first.isSigned !== isSigned || first.scale !== scale)
+      return false;
+    this.tables.set(key, table);
+    table.dispatches.push(dispatch);
+    for (const target of new Set(table.targets.slice(0, table.caseCount))) {
+      this.addEdge(dispatch.jump, target);
+      if (target > this.region.start && target < this.region.end) code.marks[target]! |= Mark.Taken;
+    }
+    return true;
+  }
+
+  /** Each as a section id and an offset. */
+  private findAddresses({ load, table }: Dispatch): Set<string> {
+    const { arch, object } = this.analysis;
+    const { code, start } = this.region;
+    const places = new Set<string>();
+    const seen = new Set<number>();
+    const work: [before: number, location: number][] = [[load, table]];
+    for (let item = work.pop(); item; item = work.pop()) {
+      const [before, location] = item;
+      const previous = before > start ? code.previous(before) : -1;
+      const fallsIn = previous >= 0 && !endsFlow(kindOf(arch.decode(code.bytes, previous, before)));
+      for (const at of [...(this.sources.get(before) ?? []), ...(fallsIn ? [previous] : [])]) {
+        const state = at * 2 ** 20 + location;
+        if (seen.has(state)) continue;
+        seen.add(state);
+        const origin = this.coder.originOf(
+          code.bytes,
+          at,
+          location,
+          (code.marks[at]! & Mark.Relocated) !== 0,
+        );
+        if (origin >= 0) work.push([at, origin]);
+        if (origin !== Origin.Relocation) continue;
+        const relocations = code.section.relocations!;
+        const index = relocations.indexAt(at);
+        const symbol = relocations.symbol(index);
+        places.add(
+          `${object.symbols.section(symbol)} ${object.symbols.value(symbol) + relocations.addend(index)}`,
+        );
+      }
+    }
+    return places;
+  }
+
+  private read(
+    section: Section,
+    offset: number,
+    dispatch: Dispatch,
+    base: number,
+  ): SwitchTable | undefined {
+    const { region } = this;
+    const { entrySize, isSigned, scale } = dispatch;
+    const bases = this.bases.get(section.id)!;
+    const first = firstAtOrAfter(bases, offset);
+    const next = firstAtOrAfter(bases, offset + 1);
+    const users = bases.slice(first, next).filter(({ user }) => user);
+    const isShared = bases
+      .slice(first, next)
+      .some(({ user, isNamed }) => isNamed || (user && user !== region));
+    if (isShared || offset < 0 || (section.relocations?.indexAt(offset) ?? -1) >= 0)
+      return undefined;
+
+    const bound = Math.floor(((bases[next]?.offset ?? section.size) - offset) / entrySize);
+    const targets: number[] = [];
+    const reader = new ByteReader(section.data, section.name, offset);
+    const unused = 32 - entrySize * 8;
+    while (targets.length < bound + SPARE_ENTRIES && reader.offset + entrySize <= section.size) {
+      const entry = reader.unsigned(entrySize);
+      const target = base + (isSigned ? (entry << unused) >> unused : entry) * scale;
+      const isInside =
+        target >= region.start && target < region.end && region.code.isInstruction(target);
+      if (!isInside && target !== region.end) break;
+      targets.push(target);
+    }
+    const caseCount = Math.min(bound, targets.length);
+    return caseCount > 0
+      ? { region, section, offset, dispatches: [], base, targets, caseCount, users }
+      : undefined;
+  }
+}
+
+function firstAtOrAfter(bases: Base[], offset: number): number {
+  let low = 0;
+  for (let high = bases.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    if (bases[middle]!.offset < offset) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

@@ -1,0 +1,89 @@
+/** `--hotpatch`: a first instruction that one aligned store can turn into a short jump. */
+import type { HotpatchCoder } from '../../arch/hotpatch';
+import { Kind, kindOf, lengthOf } from '../../arch/instruction';
+import { InputError, UsageError } from '../../errors';
+import type { SkipReason } from '../../skip-reasons';
+import { type FunctionRegion, Mark } from '../analysis/model';
+import { whyRigid } from '../analysis/pinning';
+import { Edit, Slot } from '../edits';
+import { whyNoPrefix, whyNotAtEntry } from '../plan';
+import type { Planning } from '../planning';
+
+/** As in clang. Behind a landing pad the instruction is then still inside one 8-byte word. */
+const ENTRY_ALIGNMENT = 16;
+
+export function planHotpatch(planning: Planning): void {
+  if (!planning.settings.hotpatch) return;
+  const { plan, analysis } = planning;
+  const coder = analysis.arch.hotpatchCoder;
+  if (!coder) {
+    throw new InputError(
+      '--hotpatch is not supported on AArch64, where any instruction can already be swapped; drop it',
+    );
+  }
+  for (const region of planning.selected) {
+    const { code, start } = region;
+    const isAligned = start % ENTRY_ALIGNMENT === 0 && code.section.alignment >= ENTRY_ALIGNMENT;
+    const result =
+      (isAligned ? region.obstacle : whyNoPrefix(region)) ??
+      planFirstInstruction(planning, coder, region);
+    if (typeof result === 'string') {
+      plan.skip(region, 'hotpatch', result);
+      continue;
+    }
+    const entry = plan.entryOf(region);
+    entry.outcome.hotpatch = { outcome: result || !isAligned ? 'added' : 'present' };
+    entry.alignment = ENTRY_ALIGNMENT;
+    if (!isAligned) {
+      const section = plan.sectionOf(code);
+      section.alignment = Math.max(section.alignment, ENTRY_ALIGNMENT);
+    }
+  }
+}
+
+/** Returns whether anything changes, or why it cannot. */
+function planFirstInstruction(
+  planning: Planning,
+  coder: HotpatchCoder,
+  region: FunctionRegion,
+): boolean | SkipReason {
+  const { plan, analysis } = planning;
+  const { code, body, limit } = region;
+  const { pad } = plan.entryOf(region);
+  if (pad && pad.bytes.length < coder.jumpLength) {
+    throw new UsageError(
+      '--hotpatch needs a pad with no bytes behind the symbol or at least 2; raise N',
+    );
+  }
+  if (pad) return true;
+
+  const first = analysis.arch.decode(code.bytes, body, limit);
+  const isTarget = (at: number) => (code.marks[at]! & (Mark.Target | Mark.Taken)) !== 0;
+  const isLoopHead = body === region.start ? planning.loopsToStart().has(region) : isTarget(body);
+  if (!isLoopHead && lengthOf(first) >= coder.jumpLength && !isTarget(body + 1)) return false;
+
+  // A pad of single NOPs keeps its place and its length.
+  let padLength = 0;
+  const isSingleNop = (at: number) => {
+    const instruction = analysis.arch.decode(code.bytes, at, limit);
+    return kindOf(instruction) === Kind.Nop && lengthOf(instruction) === 1 && !isTarget(at);
+  };
+  while (!isLoopHead && body + padLength < limit && isSingleNop(body + padLength)) padLength++;
+  if (padLength >= coder.jumpLength) {
+    plan.addInside(region, Edit.replacing(body, padLength, analysis.arch.nops(padLength, true)));
+    return true;
+  }
+  if (region.padEnd > body) return 'different-pad';
+
+  const longer =
+    isLoopHead || lengthOf(first) !== 1 || whyRigid(region)
+      ? undefined
+      : coder.lengthen(code.bytes, body);
+  if (longer) plan.addInside(region, Edit.replacing(body, 1, longer));
+  else {
+    const reason = whyNotAtEntry(region);
+    if (reason) return reason;
+    plan.addAtEntry(region, Slot.Pad, coder.nop);
+  }
+  return true;
+}

@@ -1,0 +1,132 @@
+/**
+ * The stubs themselves.
+ *
+ * `f_JT` is always a local symbol, so it can collide with nothing. What makes objects agree on a
+ * global function's stub is a second, hidden symbol that no C name can equal, `f.jump_table`: it
+ * is weak and in a COMDAT group, so a link keeps one. Only a function with several strong names
+ * defines these strongly, as its object alone knows that the names must share one stub.
+ */
+import { STUB_SECTION, STUB_SIZE } from '../../../arch/stubs';
+import { matchesAt } from '../../../bytes/integers';
+import { addLeafFrames, type LeafRange } from '../../../dwarf/leaf-frames';
+import { SHF, SHT, STB, STT, STV } from '../../../elf/constants';
+import type { ElfObject } from '../../../elf/object';
+import type { Section } from '../../../elf/section';
+import type { Analysis, Region } from '../../analysis/model';
+import type { Planning } from '../../planning';
+
+export const STUB_SUFFIX = '_JT';
+const LINK_SUFFIX = '.jump_table';
+
+export interface NewStub {
+  /** The symbol that it is named after. */
+  namesake: number;
+  /** The global symbols that it stands for; it jumps through the first. Empty for a local stub. */
+  globals: number[];
+  /** The function, if it is defined here. */
+  region: Region | undefined;
+}
+
+/** Each stub of the input, with the index of the relocation in its jump. */
+export function existingStubs({ codes }: Analysis): [stub: Region, relocation: number][] {
+  const stubs: [Region, number][] = [];
+  for (const code of codes) {
+    const table = code.holdsStubs ? code.section.relocations : undefined;
+    for (let index = 0; table && index < table.count; index++) {
+      const region = code.regionAt(table.offset(index));
+      if (region.symbol && region.limit - region.start === STUB_SIZE) stubs.push([region, index]);
+    }
+  }
+  return stubs;
+}
+
+/** For `--cf-protection` on an object that got its stubs in an earlier run. */
+export function addLandingPadsToStubs({ analysis, plan }: Planning): void {
+  const plain = analysis.arch.stubCoder.shape(false);
+  const { bytes, site } = analysis.arch.stubCoder.shape(true);
+  for (const [{ code, start }, index] of existingStubs(analysis)) {
+    if (!matchesAt(code.bytes, start, plain.bytes)) continue;
+    plan.finishers.push(() => {
+      code.section.editableData().set(bytes, start);
+      code.section.relocations!.setOffset(index, start + site);
+    });
+  }
+}
+
+/** Returns, for each stub, the symbol through which its address is to be taken. */
+export function writeStubs({ analysis, needsLandingPads }: Planning, stubs: NewStub[]): number[] {
+  const { object, arch } = analysis;
+  const { symbols } = object;
+  const shape = arch.stubCoder.shape(needsLandingPads);
+  const frames: LeafRange[] = [];
+  const handles = stubs.map(({ namesake, globals, region }) => {
+    const isShared = globals.length === 1;
+    const group = isShared ? object.addComdatGroup() : region?.code.section.group;
+    // A section each, so that the linker can drop a stub together with its function.
+    const section = object.addSection({
+      name: STUB_SECTION,
+      type: SHT.PROGBITS,
+      flags: SHF.ALLOC | SHF.EXECINSTR,
+      alignment: STUB_SIZE,
+      data: shape.bytes.slice(),
+      group,
+    });
+    const define = (nameOffset: number, type: number, binding: number) =>
+      defineAtStart(object, section, nameOffset, type, binding);
+    const derived = (symbol: number, suffix: string) =>
+      symbols.names.addWithSuffix(symbols.nameOffset(symbol), suffix);
+    if (object.machine === 'aarch64') define(symbols.names.add('$x'), STT.NOTYPE, STB.LOCAL);
+    const local = define(derived(namesake, STUB_SUFFIX), STT.FUNC, STB.LOCAL);
+    const links = globals.map((id) =>
+      define(derived(id, LINK_SUFFIX), STT.NOTYPE, isShared ? STB.WEAK : STB.GLOBAL),
+    );
+    if (isShared) group!.info = links[0]!;
+
+    const isDirect = globals.length === 0 && !symbols.isLocal(namesake);
+    const callee = isDirect ? object.symbolOf(region!.code.section) : (globals[0] ?? namesake);
+    const addend = shape.addend + (isDirect ? symbols.value(namesake) : 0);
+    object.relocationsOf(section).add(shape.site, shape.type, callee, addend);
+    frames.push({ symbol: local, addend: 0, length: STUB_SIZE });
+    return links[0] ?? local;
+  });
+  addLeafFrames(object, frames);
+  if (stubs.length > 0) askForTableBounds(object);
+  return handles;
+}
+
+function defineAtStart(
+  { symbols }: ElfObject,
+  section: Section,
+  nameOffset: number,
+  type: number,
+  binding: number,
+) {
+  const visibility = binding === STB.LOCAL ? STV.DEFAULT : STV.HIDDEN;
+  const size = type === STT.FUNC ? STUB_SIZE : 0;
+  return symbols.add({
+    nameOffset,
+    type,
+    binding,
+    visibility,
+    section: section.id,
+    value: 0,
+    size,
+  });
+}
+
+/** Linkers define these only if some input mentions them. */
+function askForTableBounds({ symbols }: ElfObject): void {
+  for (const name of [`__start_${STUB_SECTION}`, `__stop_${STUB_SECTION}`]) {
+    if (symbols.names.mentions(`${name}\0`)) continue;
+    const nameOffset = symbols.names.add(name);
+    symbols.add({
+      nameOffset,
+      type: STT.NOTYPE,
+      binding: STB.WEAK,
+      visibility: STV.HIDDEN,
+      section: 0,
+      value: 0,
+      size: 0,
+    });
+  }
+}

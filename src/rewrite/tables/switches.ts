@@ -1,0 +1,56 @@
+import type { SwitchCoder } from '../../arch/switches';
+import { alignUp } from '../../bytes/integers';
+import { ByteWriter } from '../../bytes/writer';
+import { Side } from '../../elf/address-map';
+import type { Moves } from '../../elf/moves';
+import type { Section } from '../../elf/section';
+import { sideOfCase, type SwitchTable } from '../analysis/switch-tables';
+
+const WIDE_ENTRY = 4;
+
+/** Appends a new copy of each table whose distances changed, and points the code at that. */
+export function updateSwitchTables(coder: SwitchCoder, tables: SwitchTable[], moves: Moves): void {
+  const outputs = new Map<Section, ByteWriter>();
+  for (const table of tables) {
+    const { region, section, base, targets, dispatches, caseCount } = table;
+    const map = moves.mapOfSection(region.code.section.id);
+    if (!map) continue;
+    const place = (offset: number) => map.map(offset, sideOfCase(region, offset));
+    const distances = targets.map((target) => place(target) - place(base));
+    if (distances.every((distance, index) => distance === targets[index]! - base)) continue;
+
+    const { entrySize, isSigned, scale } = dispatches[0]!;
+    const range = 2 ** (entrySize * 8);
+    const lowest = isSigned ? -range / 2 : 0;
+    const fits = distances.every(
+      (distance) => distance / scale >= lowest && distance / scale < lowest + range,
+    );
+    for (const { load, add } of fits ? [] : dispatches) {
+      coder.widenEntries(
+        region.code.section.data,
+        map.map(load, Side.Instruction),
+        map.map(add, Side.Instruction),
+      );
+    }
+
+    if (!outputs.has(section)) {
+      outputs.set(section, new ByteWriter(section.size + caseCount * WIDE_ENTRY));
+      outputs.get(section)!.copy(section.data);
+    }
+    const output = outputs.get(section)!;
+    output.reserve(alignUp(output.length, WIDE_ENTRY) - output.length);
+    const relocations = region.code.section.relocations!;
+    for (const { relocation } of table.users) {
+      relocations.setAddend(
+        relocation,
+        relocations.addend(relocation) + output.length - table.offset,
+      );
+    }
+    for (const distance of distances)
+      output.unsigned(distance / scale, fits ? entrySize : WIDE_ENTRY);
+  }
+  for (const [section, output] of outputs) {
+    section.data = output.finish();
+    section.alignment = Math.max(section.alignment, WIDE_ENTRY);
+  }
+}

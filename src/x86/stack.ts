@@ -1,0 +1,140 @@
+/**
+ * Follows which registers point into the function's own stack, to find code that a shadow stack
+ * would stop: code that pops, overwrites or pushes a return address, or leaves on another stack.
+ */
+import { isCall, kindOf, lengthOf } from '../arch/instruction';
+import type { StackState, StackTracker } from '../arch/stack';
+import { readI32 } from '../bytes/integers';
+import { decode } from './decode';
+import { moveDestination, Op, sumDestination } from './idioms';
+import { NONE, type Operands, readOperands } from './operands';
+
+const RSP = 4;
+const RBP = 5;
+const CALL_CLOBBERED = [0, 1, 2, 6, 7, 8, 9, 10, 11];
+/** By DWARF number. */
+const REGISTERS = [0, 2, 1, 3, 6, 7, 5, 4, 8, 9, 10, 11, 12, 13, 14, 15];
+
+// A value is its distance from the return address, or one of these. Sums leave them as they are.
+const OWN_STACK = Infinity;
+const FOREIGN = -Infinity;
+
+/** Instructions whose memory operand is their destination. */
+const STORES = [0x01, 0x09, 0x11, 0x19, 0x21, 0x29, 0x31, 0x87, 0x88, 0x89, 0x8f, 0xc6, 0xc7];
+
+class State implements StackState {
+  constructor(private readonly values: number[]) {}
+
+  copy(): State {
+    return new State(this.values.slice());
+  }
+
+  adopt(cfaRegister: number, cfaOffset: number): void {
+    const register = REGISTERS[cfaRegister];
+    if (register === undefined || (this.values[register] === FOREIGN && register === RSP)) return;
+    if (register !== RSP && Number.isFinite(this.values[RSP])) this.values[RSP] = OWN_STACK;
+    this.values[register] = 8 - cfaOffset;
+  }
+
+  canLeave(isReturn: boolean): boolean {
+    const depth = this.values[RSP]!;
+    return depth !== FOREIGN && (!isReturn || depth === 0 || depth === OWN_STACK);
+  }
+
+  step(code: Uint8Array, at: number): boolean {
+    const { values } = this;
+    const operands = readOperands(code, at);
+    const { opcode, register, base, index } = operands;
+    const displacement = displacementOf(code, operands);
+    const address = base === NONE ? FOREIGN : values[base]! + (index === NONE ? displacement : 0);
+    const isExact = base !== NONE && index === NONE;
+    const isImmediateGroup = opcode === Op.Group1 || opcode === Op.Group1Byte;
+    const immediate = isImmediateGroup ? immediateOf(code, at, opcode) : 0;
+    // `lock or $0, (%rsp)` is a fence, and extension 7 only compares.
+    const changes = isImmediateGroup && immediate !== 0 && (register & 7) !== 7;
+    if (isExact && address === 0 && (changes || STORES.includes(opcode))) return false;
+
+    if (isCall(kindOf(decode(code, at, code.length)))) {
+      for (const clobbered of CALL_CLOBBERED) values[clobbered] = FOREIGN;
+    } else if (isPush(operands)) values[RSP]! -= 8;
+    else if (opcode === Op.Leave) this.pop(RBP, values[RBP]!);
+    else if (opcode >> 3 === 0x58 >> 3) this.pop(register, values[RSP]!);
+    else if (opcode === Op.Popf || opcode === 0x8f) this.pop(NONE, values[RSP]!);
+    else this.assign(operands, isExact ? address : blur(address), immediate);
+    return !(Number.isFinite(values[RSP]) && values[RSP]! > 0);
+  }
+
+  private pop(register: number, top: number): void {
+    this.values[RSP] = top + 8;
+    if (register !== NONE) this.values[register] = blur(top);
+  }
+
+  private assign(operands: Operands, address: number, immediate: number): void {
+    const { values } = this;
+    const { opcode, register, direct } = operands;
+    const isImmediateGroup = opcode === Op.Group1 || opcode === Op.Group1Byte;
+    const moved = moveDestination(operands);
+    const summed = sumDestination(operands);
+    if (opcode === Op.Lea) values[register] = address;
+    else if (opcode === Op.Xchg && direct !== NONE)
+      [values[register], values[direct]] = [values[direct]!, values[register]!];
+    else if (opcode === Op.MovTo && direct !== NONE) values[direct] = values[register]!;
+    // What is loaded from the function's own frame may be a stack pointer that it saved.
+    else if (opcode === Op.MovFrom)
+      values[register] = direct === NONE ? blur(address) : values[direct]!;
+    else if (moved !== NONE) values[moved] = FOREIGN;
+    else if (isImmediateGroup && summed !== NONE)
+      values[summed]! += (register & 7) === 0 ? immediate : -immediate;
+    else if (isImmediateGroup && direct !== NONE && (register & 7) !== 7)
+      values[direct] = blur(values[direct]!);
+    else if (summed !== NONE) {
+      const other = direct === NONE ? FOREIGN : values[summed === direct ? register : direct]!;
+      values[summed] = Math.max(blur(values[summed]!), blur(other));
+    } else if ((opcode === 0x21 || opcode === 0x23) && direct !== NONE) {
+      const masked = opcode === 0x21 ? direct : register;
+      values[masked] = blur(values[masked]!);
+    }
+  }
+}
+
+function blur(value: number): number {
+  return value === FOREIGN ? FOREIGN : OWN_STACK;
+}
+
+function isPush({ opcode, register }: Operands): boolean {
+  const isGroup5Push = opcode === 0xff && (register & 7) === 6;
+  return (
+    opcode >> 3 === 0x50 >> 3 ||
+    opcode === 0x68 ||
+    opcode === 0x6a ||
+    opcode === Op.Pushf ||
+    isGroup5Push
+  );
+}
+
+function displacementOf(code: Uint8Array, { displacementAt, displacementSize }: Operands): number {
+  if (displacementAt === NONE) return 0;
+  return displacementSize === 1
+    ? (code[displacementAt]! << 24) >> 24
+    : readI32(code, displacementAt);
+}
+
+function immediateOf(code: Uint8Array, at: number, opcode: number): number {
+  const end = at + lengthOf(decode(code, at, code.length));
+  return opcode === Op.Group1Byte ? (code[end - 1]! << 24) >> 24 : readI32(code, end - 4);
+}
+
+export const stackTracker: StackTracker = {
+  start(isEntry) {
+    const values = new Array<number>(16).fill(isEntry ? FOREIGN : OWN_STACK);
+    values[RSP] = isEntry ? 0 : OWN_STACK;
+    return new State(values);
+  },
+  // `incssp`, `rdssp` and `rstorssp`, all behind f3.
+  managesShadowStack(code, at) {
+    if (code[at] !== 0xf3) return false;
+    const { opcode, register, direct } = readOperands(code, at);
+    if (opcode === 0x0f1e) return direct !== NONE && (register & 7) === 1;
+    return (opcode === 0x0fae || opcode === 0x0f01) && (register & 7) === 5;
+  },
+};
