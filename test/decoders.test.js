@@ -197,8 +197,8 @@ describe('the encoders write what Keystone does', () => {
         assemble(machine, 'nop; nop'),
       );
     }
-    const operands = ['(%rax)', '8(%rax)', '8(%rax,%rax)', '512(%rax)', '512(%rax,%rax)'];
-    const wide = ['nopw 8(%rax,%rax)', 'nopw 512(%rax,%rax)'];
+    const operands = ['(%rax)', '8(%rax)', '8(%rax,%rax)', '0x200(%rax)', '0x200(%rax,%rax)'];
+    const wide = ['nopw 8(%rax,%rax)', 'nopw 0x200(%rax,%rax)'];
     for (const text of [...operands.map((operand) => `nopl ${operand}`), ...wide]) {
       const expected = assemble('x86-64', text);
       // Keystone picks the reserved NOP 0f 18 /4, whose operand is encoded alike.

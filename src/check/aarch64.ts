@@ -8,6 +8,7 @@ import type { AddressTracker, Dispatch, JumpContext, Shapes } from './machine';
 
 const PAGE = 4096;
 const LOOK_BEHIND = 12;
+const BR_X16 = 0xd61f0200 | 0;
 const SLED = encodeWords(Word.B | 8, ...Array<number>(7).fill(Word.Nop));
 /** `bti c` accepts a jump through x16 or x17, and one through x30 is a return. */
 const TAIL_CALL_REGISTERS = [16, 17, 30];
@@ -104,6 +105,15 @@ function isCalledNext(code: Uint8Array, at: number): boolean {
   return false;
 }
 
+/** `adrp x16; ldrb w16, [x16]; cbz w16` asks whether the processor has the atomic instructions. */
+function isAtomicHelper(code: Uint8Array, at: number): boolean {
+  return (
+    matches(readI32(code, at), 0x9f00001f, 0x90000010) &&
+    matches(readI32(code, at + 4), 0xffc003ff, 0x39400210) &&
+    matches(readI32(code, at + 8), 0xff00001f, 0x34000010)
+  );
+}
+
 function stubJump(code: Uint8Array, at: number): number {
   const first = readI32(code, at);
   const jump = first === Word.BtiC || first === Word.BtiJC ? at + 4 : at;
@@ -128,8 +138,10 @@ export const aarch64Shapes: Shapes = {
   },
   dispatches,
   isCalledNext,
+  isAtomicHelper,
   readsThreadPointer: (code, at) => matches(readI32(code, at), 0xffffffe0, 0xd53bd040),
   trackAddresses,
   isSled: (code, at) => matchesAt(code, at, SLED),
+  isVeneer: (code, at) => isAdrp(readI32(code, at)) && readI32(code, at + 8) === BR_X16,
   stubJump,
 };

@@ -1,5 +1,6 @@
 /** Holds one object or linked file against the options. Only bytes count, never a marker. */
 import { isSelected } from '../functions/select';
+import type { Feature } from '../report';
 import type { Settings } from '../settings';
 import { Origin, type Routine } from './code';
 import { Findings } from './findings';
@@ -54,6 +55,12 @@ function runChecks(program: Program, subjects: Routine[], settings: Settings): F
   return findings;
 }
 
+function firstFeature({ pad, functionPads, hotpatch, xray, cfProtection }: Settings): Feature {
+  if (pad || functionPads.length > 0) return 'pad';
+  if (hotpatch || xray) return xray ? 'xray' : 'hotpatch';
+  return cfProtection ? 'cf-protection' : 'jump-table';
+}
+
 /** Says why functions that the user did not write may be among the failures. */
 function explainFailures({ image }: Program, failed: Routine[], findings: Findings): void {
   if (image.isStripped && failed.some(({ symbolNames }) => symbolNames.length === 0)) {
@@ -64,6 +71,7 @@ function explainFailures({ image }: Program, failed: Routine[], findings: Findin
     );
   }
   if (
+    !image.isStripped &&
     image.isLinked &&
     failed.some(({ symbolNames }) => symbolNames.includes('__libc_start_main'))
   ) {
@@ -86,6 +94,11 @@ export function checkObject(
   const reasons = entries.map((routine) => whyLeftOut(routine, context));
   const subjects = entries.filter((_routine, index) => !reasons[index]);
   const findings = runChecks(program, subjects, context.settings);
+
+  const isFound = entries.some(({ origin }) => origin === Origin.Function);
+  if (image.isLinked && !isFound) {
+    findings.fail(undefined, firstFeature(context.settings), 'functions to check', 'none');
+  }
 
   const tally = { passed: 0, failed: 0, ignored: 0 };
   const functions: FunctionCheck[] = [];

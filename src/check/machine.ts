@@ -53,10 +53,14 @@ export interface Shapes {
   dispatches(image: Image, jump: JumpContext): Dispatch[];
   /** Whether the address that the instruction at `at` loads is called at once. */
   isCalledNext(code: Uint8Array, at: number): boolean;
+  /** Whether the function at `at` is one of libgcc's out-of-line atomic operations. */
+  isAtomicHelper(code: Uint8Array, at: number): boolean;
   readsThreadPointer(code: Uint8Array, at: number): boolean;
   trackAddresses(image: Image, region: Region): AddressTracker;
 
   isSled(code: Uint8Array, at: number, kind: SledKind): boolean;
+  /** Whether the linker put a long-range jump at `at`. */
+  isVeneer(code: Uint8Array, at: number): boolean;
   /** Where the jump is in the stub at `at`, or -1 if the bytes are no stub. */
   stubJump(code: Uint8Array, at: number): number;
 }

@@ -9,7 +9,7 @@ export const STUB_SECTION = 'jump_table_stubs';
 
 function originOf(image: Image, symbol: CodeSymbol, region: Region, start: number): Origin {
   const { name } = region.section;
-  if (name === STUB_SECTION) return Origin.Stub;
+  if (name === STUB_SECTION && !symbol.names[0]!.includes('$thunk')) return Origin.Stub;
   if (symbol.role === Role.Part) return Origin.Part;
   // Unwinders know the trampoline by its first bytes, and the linker pieces .init together.
   const isTrampoline = image.arch.isSignalTrampoline(region.bytes, start - region.start);

@@ -75,12 +75,23 @@ function kindsIn(program: Program, routine: Routine): Kind[] {
   return kinds;
 }
 
+function calleesOf(program: Program, routine: Routine): (string | undefined)[] {
+  const calls = program.referencesFrom(routine).filter(({ use }) => use === Use.Call);
+  return calls.map(({ target }) => program.namesAt(target)[0]);
+}
+
+/** One of libgcc's atomic operations, or the constructor that picks their instructions. */
+function isAtomicsRuntime(program: Program, routine: Routine): boolean {
+  const { bytes, start } = routine.region;
+  if (program.shapes.isAtomicHelper(bytes, program.afterLandingPad(routine) - start)) return true;
+  return calleesOf(program, routine).join() === '__getauxval';
+}
+
 /** `__clang_call_terminate`, or the wrapper of a `thread_local` variable. */
 function isClangHelper(program: Program, routine: Routine): boolean {
   const { compilers, imports } = program.image;
   if (!/clang|^$/.test(compilers) || !imports.names.mentions('_Z')) return false;
-  const calls = program.referencesFrom(routine).filter(({ use }) => use === Use.Call);
-  const callees = calls.map(({ target }) => program.namesAt(target)[0]);
+  const callees = calleesOf(program, routine);
   if (callees.join() === '__cxa_begin_catch,_ZSt9terminatev') return true;
   let findsVariable = callees.includes('__tls_get_addr');
   program.walker.walk(routine, (at) => {
@@ -97,6 +108,7 @@ function classify(program: Program, routine: Routine, floor: number, hints: Hint
   // Without its symbol, a function that lost to another cannot be matched to its options.
   if (!program.image.isStripped && !isUsed) return Origin.Unproved;
   if (isRecorded) return Origin.Function;
+  if (isAtomicsRuntime(program, routine)) return Origin.Toolchain;
   const kinds = kindsIn(program, routine);
   if (kinds.length <= LONGEST_HELPER && isClangHelper(program, routine)) return Origin.CompilerMade;
   if (isCalled) return Origin.Function;

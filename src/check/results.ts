@@ -15,6 +15,7 @@ export type NoteCode =
   | 'static-libc'
   | 'split-records'
   | 'null-records'
+  | 'veneers'
   | 'unmarked'
   | 'exception-pads'
   | 'scratch-live';

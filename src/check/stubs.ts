@@ -5,6 +5,7 @@ import { isSelected, type Named } from '../functions/select';
 import type { Settings } from '../settings';
 import { Origin, type Reference, Routine, takesAddress, Use } from './code';
 import { type Findings, hexBytes } from './findings';
+import type { Region } from './image';
 import { STUB_SECTION } from './named';
 import type { Program } from './program';
 import { isGot, isPlt } from './references';
@@ -19,11 +20,20 @@ export interface Stub {
   target: number | undefined;
 }
 
+/** On AArch64 mold appends veneers to every code section, this one too. */
+function endOfStubs({ shapes, image }: Program, { bytes, start, end }: Region): number {
+  for (let at = start; image.isLinked && at < end; at += STUB_SIZE) {
+    if (shapes.isVeneer(bytes, at - start)) return at;
+  }
+  return end;
+}
+
 /** One for each 16 bytes of the table, whether or not a symbol says so. */
 export function readStubs(program: Program): Stub[] {
   const stubs: Stub[] = [];
   for (const region of program.image.regionsNamed(STUB_SECTION)) {
-    for (let start = region.start; start + STUB_SIZE <= region.end; start += STUB_SIZE) {
+    const end = endOfStubs(program, region);
+    for (let start = region.start; start + STUB_SIZE <= end; start += STUB_SIZE) {
       const slot = new Routine(region, start, start + STUB_SIZE, Origin.Stub);
       const jump = program.shapes.stubJump(region.bytes, start - region.start);
       const target = jump < 0 ? undefined : program.referencesFrom(slot)[0]?.target;
@@ -35,9 +45,11 @@ export function readStubs(program: Program): Stub[] {
 
 function leadsToItsFunction(program: Program, stub: Routine, target: number): boolean {
   const { image } = program;
+  const region = image.regionAt(target);
+  if (region && image.isLinked && program.shapes.isVeneer(region.bytes, target - region.start))
+    return true;
   const names = program.namesAt(target).map((name) => name.replace(VERSION_SUFFIX, ''));
   if (names.length === 0) {
-    const region = image.regionAt(target);
     const home = program.routineAt(target);
     return region?.section.isCode === true && (isPlt(region) || !home || home.start === target);
   }
@@ -48,15 +60,16 @@ function leadsToItsFunction(program: Program, stub: Routine, target: number): bo
 
 function checkTable(program: Program, stubs: Stub[], findings: Findings): void {
   const { image } = program;
-  for (const { section, start } of image.regionsNamed(STUB_SECTION)) {
-    if (
-      section.size % STUB_SIZE === 0 &&
-      start % STUB_SIZE === 0 &&
-      section.alignment >= STUB_SIZE
-    ) {
-      continue;
+  for (const region of image.regionsNamed(STUB_SECTION)) {
+    const { section, start } = region;
+    const end = endOfStubs(program, region);
+    if (end < region.end) {
+      const message = `the linker put ${region.end - end} bytes of veneers behind the last stub`;
+      findings.note('veneers', `${message}, before __stop_${STUB_SECTION}`);
     }
-    const found = `${section.size} bytes aligned to ${section.alignment}`;
+    if (start % STUB_SIZE === 0 && end % STUB_SIZE === 0 && section.alignment >= STUB_SIZE)
+      continue;
+    const found = `${end - start} bytes aligned to ${section.alignment}`;
     findings.fail(undefined, 'jump-table', `${STUB_SECTION} in aligned 16-byte steps`, found);
   }
   for (const { routine, target } of stubs) {
@@ -128,6 +141,9 @@ export function checkStubs(
       .filter(isChosen),
   );
   for (const routine of chosen) findings.examine(routine);
+
+  // A pattern may be meant for a function that this file only declares.
+  for (const { target } of stubs) if (target! < 0) isChosen({ names: program.namesAt(target!) });
 
   const imports = provedImports(program, stubs);
   const reported = new Set<number>();

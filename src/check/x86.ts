@@ -81,10 +81,12 @@ export const x86Shapes: Shapes = {
   labelOnlyRegister: () => undefined,
   dispatches,
   isCalledNext: () => false,
+  isAtomicHelper: () => false,
   readsThreadPointer: (code, at) => matchesAt(code, at, LOAD_FS_0),
   trackAddresses,
   // The runtime swaps the first two bytes in one store.
   isSled: (code, at, kind) =>
     at % 2 === 0 && matchesAt(code, at, kind === SledKind.Exit ? EXIT_SLED : JUMP_SLED),
+  isVeneer: () => false,
   stubJump,
 };

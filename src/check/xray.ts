@@ -71,9 +71,8 @@ function* unsleddedExits(program: Program, routine: Routine, sleds: Sled[]): Gen
   }
 }
 
-/** Why the function must have sleds, if it must. */
+/** Why the threshold and the loop rule give the function sleds, if they do. */
 function whyInstrumented(program: Program, routine: Routine, settings: Settings) {
-  if (settings.xrayAlways.matches(routine.names)) return '--xray-always names it';
   let count = 0;
   const body = program.afterLandingPad(routine) - routine.region.start;
   program.walker.walk(routine, (at, instruction) => {
@@ -110,7 +109,8 @@ export function checkXray(
     const fail = (expected: string, found: string) =>
       findings.fail(routine, 'xray', expected, found);
     const sleds = byOwner.get(routine.start);
-    if (settings.xrayNever.matches(routine.names) && !settings.xrayAlways.matches(routine.names)) {
+    const isAlways = settings.xrayAlways.matches(routine.names);
+    if (settings.xrayNever.matches(routine.names) && !(isAlways && sleds)) {
       if (sleds) fail('no sleds, as --xray-never names it', `${sleds.length}`);
     } else if (sleds) {
       const problems = findings.examine(routine);
@@ -120,7 +120,9 @@ export function checkXray(
       if (!hasEntrySled(program, routine, sleds, settings)) fail('a sled at its entry', 'none');
       for (const failure of unsleddedExits(program, routine, sleds)) fail(...failure);
     } else if (routine.origin === Origin.Function) {
-      const reason = whyInstrumented(program, routine, settings);
+      const reason = isAlways
+        ? '--xray-always names it'
+        : whyInstrumented(program, routine, settings);
       if (!reason) continue;
       if ((closed ??= findClosedCallees(program)).has(routine)) excused++;
       else fail(`sleds, as ${reason}`, 'none');

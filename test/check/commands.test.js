@@ -61,6 +61,16 @@ describe('check', () => {
     expect(patchelfEntry(['check', data, await rewritten(plain)]).status).toBe(0);
   });
 
+  test('a linked file in which no function is found fails, even beside others', async () => {
+    const object = compileText('m.c', 'int main(void) {}', {
+      flags: ['-fno-asynchronous-unwind-tables'],
+    });
+    const opaque = objcopy(link([object]), 'x86_64', '--strip-all');
+    const { status, stdout } = patchelfEntry(['check', opaque, await rewritten(plain)]);
+    expect(status).toBe(1);
+    expect(stdout).toContain(`${opaque}: expected functions to check, found none`);
+  });
+
   test('--skip-library takes a file', async () => {
     const extra = compileText('extra.c', 'int extra(void) { return 4; }');
     const program = link([await rewritten(plain), extra]);

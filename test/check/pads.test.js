@@ -172,6 +172,12 @@ describe.each(ARCHES)('%s', (arch) => {
     expect(passed).toBeGreaterThan(3000);
   });
 
+  test('a stripped program that uses atomics passes', async () => {
+    const source = '_Atomic int count; int main(void) { return ++count; }';
+    const program = link([compileText('a.c', source, { arch, flags: [padFlag(2)] })], { arch });
+    expect((await expectPass(stripped(program, arch), { pad: 2 })).passed).toBe(1);
+  });
+
   test("a function's own first NOP is no longer pad", async () => {
     const source = 'volatile int busy; void idle(void) {} void wait(void) { while (busy); }';
     const flags = ['-O0', '-fomit-frame-pointer', padFlag(3)];
