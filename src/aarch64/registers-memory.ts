@@ -88,8 +88,9 @@ function structures(word: number, use: RegisterUse): void {
     : STRUCTURE_REGISTERS[(word >> 12) & 15]!;
   const registers = vectors(rd(word), count);
   const isLane = isOneElement && (word & 0xc000) !== 0xc000;
-  if (bit(word, 22)) use.vector.define(registers);
-  if (!bit(word, 22) || isLane) use.vector.reads = registers;
+  if (!bit(word, 22)) use.vector.reads = registers;
+  else if (isLane) use.vector.merge(registers);
+  else use.vector.define(registers);
   if (bit(word, 23)) {
     writeBack(word, use);
     use.general.reads |= orZero(rm(word));

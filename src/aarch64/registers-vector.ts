@@ -45,7 +45,7 @@ function convert(word: number, { general, vector }: RegisterUse): void {
     general.reads = orZero(rn(word));
     vector.define(vectors(rd(word)));
     const isUpperHalf = bit(word, 19);
-    if (isUpperHalf) vector.reads = vectors(rd(word));
+    if (isUpperHalf) vector.merge(vectors(rd(word)));
   } else {
     vector.reads = vectors(rn(word));
     general.define(orZero(rd(word)));
@@ -59,7 +59,7 @@ function copy(word: number, { general, vector }: RegisterUse): void {
   if (operation === 1 || operation === 3) general.reads = orZero(rn(word));
   else vector.reads = vectors(rn(word));
   if (operation > 3) general.define(orZero(rd(word)));
-  else if (fromElement || operation === 3) vector.update(vectors(rd(word)));
+  else if (fromElement || operation === 3) vector.merge(vectors(rd(word)));
   else vector.define(vectors(rd(word)));
 }
 

@@ -47,7 +47,8 @@ function withImmediate(word: number, general: FileUse): void {
       if (operation === 3) general.reads = result;
       break;
     case 6: // bit fields
-      general.reads = orZero(rn(word)) | (operation === 1 ? result : 0);
+      general.reads = orZero(rn(word));
+      if (operation === 1) general.merge(result);
       break;
     case 7: // extr, autiasppc
       general.reads = operation === 3 ? LR | SP : orZero(rn(word)) | orZero(rm(word));
@@ -108,7 +109,7 @@ function branchOrSystem(word: number, use: RegisterUse): void {
     if (bit(word, 21)) general.define(orZero(rd(word)));
     else general.reads = orZero(rd(word));
   } else if (matches(word, 0xffe00000, 0xd4000000)) {
-    general.reads = SYSTEM_CALL_INPUTS;
+    general.reads = general.idleReads = SYSTEM_CALL_INPUTS;
     use.guess((word & 3) === 1 ? 1 : ALL_REGISTERS, 0);
   } else if (!matches(word, 0x7f000000, 0x54000000)) {
     use.guess(ALL_REGISTERS, 0);
@@ -130,5 +131,5 @@ function hint(number: number, general: FileUse): void {
 function scalable(word: number, use: RegisterUse): void {
   use.guess(orSp(rd(word)), vectors(rd(word), 4));
   use.general.reads |= orSp(rn(word)) | orSp(rm(word)) | (15 << 12);
-  use.vector.reads = ALL_REGISTERS;
+  use.vector.reads = use.vector.idleReads = use.general.idleReads = ALL_REGISTERS;
 }
