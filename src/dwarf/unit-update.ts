@@ -184,7 +184,8 @@ class UnitUpdater {
       this.lists.update(list);
       return true;
     }
-    if (name === AT.Ranges || name === AT.Location || name === AT.FrameBase) {
+    // NASM gives every function a frame base of plain 0, which leads nowhere.
+    if (name === AT.Ranges || name === AT.Location || (name === AT.FrameBase && value !== 0)) {
       throw table.unsupported(at, 'a list that no relocation leads to');
     }
     return false;

@@ -21,7 +21,9 @@ test.each([
   ['clang', '-gdwarf-5'],
 ])('%s %s: external functions are named by their symbols', (compiler, flag) => {
   const names = namesWith(compiler, '-g', flag);
-  expect(names).toEqual(expect.arrayContaining(['plain', '_Z7definedi', '_ZN3Box5tableEv']));
+  expect(names).toEqual(expect.arrayContaining(['plain', '_Z7definedi']));
+  // Clang describes no member of a class that is defined elsewhere.
+  if (compiler === 'gcc') expect(names).toContain('_ZN3Box5tableEv');
   expect(names.filter((name) => /^(table|Box)$|local/.test(name))).toEqual([]);
 });
 

@@ -74,7 +74,8 @@ function* canonicalDump(image, { starts, ends, entries }) {
       .replace(RANGE, range)
       .replace(CODE_ATTRIBUTE, attribute)
       .replace(/DW_OP_addr 0x([0-9a-f]+)/g, (_, hex) => `address ${dataName(parseInt(hex, 16))}`)
-      .replace(/(^|\(|= )0x[0-9a-f]{8}\b/g, '$1');
+      .replace(/(^|\(|= |unit at )0x[0-9a-f]{8}\b/g, '$1')
+      .replace(/(^|_locviews\t\(|length = |unit at )0x[0-9a-f]{16}\b/g, '$1');
   }
 }
 
