@@ -39,7 +39,7 @@ static int crypt_once(const char *name, int encrypts, unsigned char *to, const u
   int rest;
   if (encrypts && EVP_CipherFinal(context, to + length, &rest) &&
       EVP_CIPHER_CTX_get_tag_length(context) > 0) {
-    MUST(EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_GET_TAG, 12, to + length));
+    MUST(EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_GET_TAG, 16, to + length));
   }
   EVP_CIPHER_CTX_free(context);
   return length;
@@ -52,7 +52,7 @@ static void ciphers(void) {
   for (size_t n = 0; n < COUNT(names); n++) {
     for (size_t l = 0; l < COUNT(lengths); l++) {
       int length = crypt_once(names[n], 1, output, input, lengths[l]);
-      show(names[n], output, length + 12);
+      show(names[n], output, length + 16);
       show(names[n], back, crypt_once(names[n], 0, back, output, length));
     }
   }
