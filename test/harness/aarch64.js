@@ -16,7 +16,7 @@ const FLOWS = [
 const RELATIVE =
   /^(?:bl?|bc?\.\w+|[ct]bn?z|adr|ldr|ldrsw|prfm)\s(?:[^[<]*\s)?0x([0-9a-f]+)(?: <|$)/;
 
-const wordAt = (bytes, at) => (at + 4 <= bytes.length ? bytes.readUInt32LE(at) : -1);
+const wordAt = (bytes, at) => (at >= 0 && at + 4 <= bytes.length ? bytes.readUInt32LE(at) : -1);
 const agree = (a, b, mask) => b >= 0 && ((a ^ b) & mask) === 0;
 const isBti = (word) => agree(0xd503241f, word, ~0xc0);
 

@@ -4,6 +4,7 @@ const { codeOf, skipNops } = require('./fill');
 const { referenceOf } = require('./references');
 
 const RECORD_SECTION = '__patchable_function_entries';
+const STUB_SECTION = 'jump_table_stubs';
 const RECORD_FLAGS = SHF.WRITE | SHF.ALLOC | SHF.LINK_ORDER;
 
 /** For each code section, the offsets that records point at. */
@@ -55,7 +56,9 @@ function readPads(files, { total, prefix = 0, section: recordSection = RECORD_SE
   const faults = [];
   for (const object of readObjects(files)) {
     const records = readRecords(object, recordSection, faults);
-    for (const section of object.sections.filter(({ isCode }) => isCode)) {
+    for (const section of object.sections.filter(
+      ({ isCode, name }) => isCode && name !== STUB_SECTION,
+    )) {
       const code = codeOf(section);
       const unclaimed = records.get(section) ?? new Map();
       for (const { offset, names, optional } of entriesOf(section)) {

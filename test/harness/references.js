@@ -50,6 +50,7 @@ const namesFunction = ({ symbol }) => Boolean(symbol && isFunction(symbol));
 /** Which of a function's entry, its body and the end of what precedes it a use may mean. */
 function meaningsAtEntry(piece, old, { kind, from }, allow) {
   if (kind === 'note') return { entry: true, body: true, end: true };
+  if (piece.isCold) return { entry: true, body: true, end: kind === 'case' };
   if (kind === 'case' && !namesFunction(old)) {
     return from === piece ? { body: true } : { entry: true, end: true };
   }
