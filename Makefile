@@ -1,7 +1,7 @@
 # docs/testing.md describes these targets.
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: build setup lint test matrix corpus demo clean
+.PHONY: build setup lint test matrix corpus fuzz demo clean
 
 build: $(INSTALLED)
 	npm run --silent build
@@ -24,6 +24,9 @@ matrix: setup build
 # make corpus LIBRARIES='libc\.a|libgmp' OPTIONS=--xray
 corpus: setup build
 	node scripts/corpus.js --libraries '$(LIBRARIES)' $(OPTIONS)
+
+fuzz: setup build
+	node scripts/fuzz.js $(OPTIONS)
 
 demo: build
 	scripts/setup.sh demo

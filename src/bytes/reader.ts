@@ -53,6 +53,12 @@ export class ByteReader {
   }
 
   uleb(): number {
+    // Most are one byte, and in code that is not optimised yet each call counts.
+    const first = this.bytes[this.offset]!;
+    if (first < 0x80 && this.offset < this.end) {
+      this.offset++;
+      return first;
+    }
     let byte = this.u8();
     let value = byte & 0x7f;
     for (let scale = 128; byte >= 0x80; scale *= 128) {
