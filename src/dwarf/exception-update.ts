@@ -8,7 +8,7 @@ import { Side } from '../elf/address-map';
 import type { Moves } from '../elf/moves';
 import { Splicer } from '../elf/splice';
 import type { Lsda } from './exception-table';
-import { fitsIn, overwriteUleb, ULEB, unsupported, writeUnsigned } from './fields';
+import { fitsIn, overwriteUleb, SKIP_FUNCTION, ULEB, unsupported, writeUnsigned } from './fields';
 
 const FIELDS_PER_CALL_SITE = 4;
 
@@ -22,7 +22,8 @@ export function updateLsdas(lsdas: readonly Lsda[], moves: Moves, splicers: Spli
     if (previous?.lsda.offset !== lsda.offset) {
       inSection.push({ lsda, fields, fits: patchInPlace(lsda, fields) });
     } else if (fields.some((value, index) => value !== previous.fields[index])) {
-      throw unsupported(lsda.section.name, lsda.offset, 'an LSDA that several functions share');
+      const what = 'an LSDA that several functions share';
+      throw unsupported(lsda.section.name, lsda.offset, what, 'give them the same options');
     }
     if (lsdas[i + 1]?.section === lsda.section) continue;
     if (inSection.some(({ fits }) => !fits)) splicers.push(spliceSection(inSection));
@@ -43,7 +44,7 @@ function newFields(lsda: Lsda, moves: Moves): number[] {
   if (!lsda.isUnderstood) {
     if (!map || map.mapLength(frame.start, frame.length) === frame.length) return [];
     const what = 'exception data in the unknown format of its personality routine';
-    throw unsupported(section.name || 'another object', lsda.offset, what);
+    throw unsupported(section.name || 'another object', lsda.offset, what, SKIP_FUNCTION);
   }
   const padMap = moves.mapOfSection(lsda.landingPadSection);
   const frameStart = map ? map.map(frame.start, Side.Entry) : frame.start;

@@ -85,10 +85,15 @@ export function writeExtent(bytes: Uint8Array, { start, offsetSize, end }: Exten
   else write32(bytes, start, end - start - 4);
 }
 
+const SKIP_OBJECT = "leave this object out (--skip-member), or use the compiler's own flag";
+export const SKIP_FUNCTION = 'leave the function as it is with --skip';
+
 /** The error for well-formed contents that cannot be updated. */
-export function unsupported(table: string, at: number, what: string): InputError {
-  return new InputError(
-    `${table} has ${what} at ${hex(at)}, which cannot be updated; ` +
-      "leave this object out (--skip-member), or build it with the compiler's own flag",
-  );
+export function unsupported(
+  table: string,
+  at: number,
+  what: string,
+  wayOut = SKIP_OBJECT,
+): InputError {
+  return new InputError(`${table} has ${what} at ${hex(at)}, which cannot be updated; ${wayOut}`);
 }

@@ -11,7 +11,14 @@ import { type AddressMap, Side } from '../elf/address-map';
 import type { Moves } from '../elf/moves';
 import { Splicer } from '../elf/splice';
 import { visitExpression } from './expressions';
-import { contentsOf, fitsIn, unsupported, writeExtent, writeUnsigned } from './fields';
+import {
+  contentsOf,
+  fitsIn,
+  SKIP_FUNCTION,
+  unsupported,
+  writeExtent,
+  writeUnsigned,
+} from './fields';
 import {
   advanceSize,
   CFA,
@@ -130,8 +137,9 @@ function checkExpression(frame: Frame, reader: ByteReader, opcode: number, map: 
     { version: 4, offsetSize: 4 },
     {
       register(number) {
-        if (number === programCounter)
-          throw unsupported(reader.what, start, 'a rule that depends on the program counter');
+        if (number !== programCounter) return;
+        const what = 'a rule that depends on the program counter';
+        throw unsupported(reader.what, start, what, SKIP_FUNCTION);
       },
     },
   );

@@ -62,7 +62,7 @@ describe('tables written by hand', () => {
     const source = `.globl f; .type f, @function
       f: .cfi_startproc; .cfi_escape 0x16, 16, 2, 0x80, 1; xor %eax, %eax; ret; .cfi_endproc
       .size f, . - f`;
-    expect(refusal(compileText('pc.s', `${source}\n`))).toMatch(/program counter/);
+    expect(refusal(compileText('pc.s', `${source}\n`))).toMatch(/program counter.*--skip/);
   });
 });
 
