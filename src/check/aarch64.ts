@@ -8,6 +8,8 @@ import type { AddressTracker, Dispatch, JumpContext, Shapes } from './machine';
 
 const PAGE = 4096;
 const LOOK_BEHIND = 12;
+const HIGHER = 8;
+const LOWER_OR_SAME = 9;
 const BR_X16 = 0xd61f0200 | 0;
 const SLED = encodeWords(Word.B | 8, ...Array<number>(7).fill(Word.Nop));
 /** `bti c` accepts a jump through x16 or x17, and one through x30 is a return. */
@@ -50,21 +52,26 @@ function trackAddresses(_image: Image, { bytes, start }: Region): AddressTracker
   };
 }
 
-/** The bound of `cmp index, #last; b.hi default`, if that leads straight to the load. */
-function entryCount(code: Uint8Array, before: number[]): number {
-  const branch = before.find((at) => matches(readI32(code, at), 0x1c000000, Word.B));
-  if (branch === undefined || !matches(readI32(code, branch), 0xff00001f, 0x54000008)) {
-    return Infinity;
+/** The bound of `cmp index, #last`, if `b.hi` falls or `b.ls` jumps straight to the load. */
+function entryCount({ routine, branchTo }: JumpContext, before: number[]): number {
+  const { bytes } = routine.region;
+  const isCondition = (at: number, code: number) =>
+    matches(readI32(bytes, at), 0xff00001f, 0x54000000 | code);
+  for (const at of before) {
+    const isTransfer = matches(readI32(bytes, at), 0x1c000000, Word.B);
+    const branch = isTransfer ? at : branchTo(at);
+    if (branch === undefined) continue;
+    const compare = readI32(bytes, branch - 4);
+    const isBound =
+      isCondition(branch, isTransfer ? HIGHER : LOWER_OR_SAME) && isCompareImmediate(compare);
+    return isBound ? immediate12(compare) + 1 : Infinity;
   }
-  const compare = readI32(code, branch - 4);
-  return isCompareImmediate(compare) ? immediate12(compare) + 1 : Infinity;
+  return Infinity;
 }
 
 /** `ldr entry, [table, index]; add target, base, entry, extend #shift; br target` */
-function dispatches(
-  _image: Image,
-  { routine, offsets, index, lastAddress }: JumpContext,
-): Dispatch[] {
+function dispatches(_image: Image, jump: JumpContext): Dispatch[] {
+  const { routine, offsets, index, lastAddress } = jump;
   const { bytes, start } = routine.region;
   const wordAt = (at: number) => readI32(bytes, at);
   const before = offsets.slice(Math.max(index - LOOK_BEHIND, 0), index).reverse();
@@ -90,7 +97,7 @@ function dispatches(
       entrySize: 1 << (load >>> 30),
       isSigned: (load & (1 << 23)) !== 0 || (isExtended && (sum & (1 << 15)) !== 0),
       shift: (sum >> 10) & 7,
-      count: entryCount(bytes, before),
+      count: entryCount(jump, before),
     },
   ];
 }

@@ -51,7 +51,8 @@ function runChecks(program: Program, subjects: Routine[], settings: Settings): F
   if (cfProtection === 'full' || cfProtection === 'branch') {
     checkLandingPads(program, subjects, settings, findings);
   }
-  if (cfProtection) checkPropertyNote(program, subjects, cfProtection, findings);
+  if (cfProtection && cfProtection !== 'none')
+    checkPropertyNote(program, subjects, cfProtection, findings);
   return findings;
 }
 

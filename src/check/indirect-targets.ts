@@ -32,25 +32,29 @@ export class InnerJumpFinder {
     const { shapes, image } = program;
     const trackedJumps: InnerJumps['trackedJumps'] = [];
     const dispatches: Dispatch[][] = [];
-    /** By address, whether execution can run into the instruction from the one before. */
-    const isRunInto = new Map<number, boolean>();
+    /** By address, whether the instruction before it or a direct jump leads to the instruction. */
+    const isReached = new Map<number, boolean>();
+    const direct = program.labelsOf(routine);
     let hasUntrackedJump = false;
     for (const piece of routine.pieces) {
       const { bytes, start } = piece.region;
       const offsets: number[] = [];
       const lastAddress = this.addressSearch(piece);
+      const branches = program.referencesFrom(piece).filter(({ use }) => use === Use.Branch);
+      const sources = new Map(branches.map(({ site, target }) => [target - start, site - start]));
+      const branchTo = (at: number) => sources.get(at);
       let runs = true;
       program.walker.walk(piece, (at, instruction) => {
         const kind = kindOf(instruction);
         const index = offsets.push(at) - 1;
-        isRunInto.set(start + at, runs);
+        isReached.set(start + at, runs || direct.has(start + at));
         if (kind !== Kind.Nop) runs = !endsFlow(kind);
         if (kind !== Kind.IndirectJump) return;
         if (!shapes.isTracked(bytes, at)) hasUntrackedJump = true;
         else {
           trackedJumps.push({ piece, at });
           dispatches.push(
-            shapes.dispatches(image, { routine: piece, offsets, index, lastAddress }),
+            shapes.dispatches(image, { routine: piece, offsets, index, branchTo, lastAddress }),
           );
         }
       });
@@ -61,13 +65,13 @@ export class InnerJumpFinder {
     for (const label of labels) {
       // Beside a notrack jump, a pointer in data may be an entry of that jump's table.
       const isExcused = label.use === Use.Pointer ? hasUntrackedJump : this.isOnlyABase(label);
-      if (!isExcused && isRunInto.has(label.target)) targets.set(label.target, 'label');
+      if (!isExcused && isReached.has(label.target)) targets.set(label.target, 'label');
     }
     const seen = new Set<number>();
     for (const [dispatch] of dispatches) {
       if (!dispatch || seen.has(dispatch.table)) continue;
       seen.add(dispatch.table);
-      for (const target of this.cases(dispatch, routine, isRunInto)) targets.set(target, 'case');
+      for (const target of this.cases(dispatch, routine, isReached)) targets.set(target, 'case');
     }
     return { targets, trackedJumps };
   }
@@ -86,28 +90,22 @@ export class InnerJumpFinder {
     return use !== AddressUse.Unknown;
   }
 
-  private *cases(dispatch: Dispatch, routine: Routine, isRunInto: Map<number, boolean>) {
+  private *cases(dispatch: Dispatch, routine: Routine, isReached: Map<number, boolean>) {
     const { table, base, entrySize, isSigned, shift, count } = dispatch;
     const { boundaries } = this;
     const next = boundaries[firstAbove(boundaries.length, (i) => boundaries[i]!, table)];
     const end = Math.min(next ?? Infinity, table + count * entrySize);
-    // Past the table's end, any small number looks like a distance from a label.
+    // Past the table's end any small number looks like a distance from a label, so then only
+    // code that nothing else reaches counts.
     const isSure = count !== Infinity || base === table;
-    let hasZero = false;
     for (let place = table; place + entrySize <= end; place += entrySize) {
       const entry = this.program.image.distanceAt(place, entrySize);
       const target =
         base + (isSigned || entry >= 0 ? entry : entry + 256 ** entrySize) * 2 ** shift;
       // clang sends the cases that cannot occur to the function's end.
       if (target === routine.end) continue;
-      if (!isRunInto.has(target)) return;
-      if (isSure) yield target;
-      else if (entry === 0) hasZero = true;
-      else if (!isRunInto.get(target)) {
-        // Zeros at the end may be fill, but not those in front of a real entry.
-        if (hasZero) yield base;
-        yield target;
-      }
+      if (!isReached.has(target)) return;
+      if (isSure || !isReached.get(target)) yield target;
     }
   }
 }

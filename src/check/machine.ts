@@ -26,6 +26,8 @@ export interface JumpContext {
   /** The offsets of the instructions, of which the one at `index` is the jump. */
   offsets: readonly number[];
   index: number;
+  /** The offset of a conditional branch to the offset `at`. */
+  branchTo(at: number): number | undefined;
   /** The last address that the function takes before `at` and that `accept` likes. */
   lastAddress(at: number, accept: (reference: Reference) => boolean): Reference | undefined;
 }

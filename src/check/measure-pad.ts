@@ -13,7 +13,7 @@ import type { Program } from './program';
 const LONGEST_NOP = 15;
 const LARGEST_LOOP_ALIGNMENT = 64;
 const ASSEMBLY_ALIGNMENT = 64;
-const LESS_ALIGNED_ASSEMBLY = /^(_dl_tlsdesc_|_dl_runtime_|__memmove_)/;
+const LESS_ALIGNED_ASSEMBLY = /^(_dl_tlsdesc_|_dl_runtime_|__memmove_|strncmp$)/;
 /** `-fsanitize=function` puts this and a 4-byte hash between the prefix and the symbol. */
 const SANITIZER_SIGNATURE = [0xfe, 0xca, 0x05, 0xc1];
 

@@ -15,6 +15,9 @@ import { x86Shapes } from './x86';
 
 const PART_SUFFIX = /\.(cold(\.\d+)?|__part\.\d+)$/;
 
+/** In entries of a switch table. */
+const LONGEST_GAP = 256;
+
 const byStart = (a: Routine, b: Routine) => a.start - b.start;
 
 export class Program {
@@ -63,7 +66,9 @@ export class Program {
 
   /** The pointers that data holds. */
   get pointers(): Reference[] {
-    return (this.dataPointers ??= this.finder.inData(this.recordSections));
+    return (this.dataPointers ??= this.finder
+      .inData(this.recordSections)
+      .filter((each) => !this.isEndLabel(each)));
   }
 
   referencesFrom(routine: Routine): Reference[] {
@@ -104,6 +109,19 @@ export class Program {
     const name = routine?.symbolNames[0];
     if (name === undefined) return this.image.describe(address);
     return address === routine!.start ? name : `${name}+${hex(address - routine!.start)}`;
+  }
+
+  /** clang's switch tables send impossible cases to the function's end, where the next may start. */
+  private isEndLabel({ site, target }: Reference): boolean {
+    const before = this.routineAt(target - 1);
+    if (before?.end !== target) return false;
+    return [-8, 8].some((step) => {
+      let place = site + step;
+      for (let left = LONGEST_GAP; left > 0 && this.image.pointerAt(place) === target; left--)
+        place += step;
+      const neighbour = this.image.pointerAt(place);
+      return neighbour > before.start && neighbour < target;
+    });
   }
 
   /** A symbol with no size reaches to the next routine. */

@@ -1,6 +1,5 @@
 /** The control-flow bits that `.note.gnu.property` should have. */
 import { FeatureBit, readFeatureBits } from '../elf/properties';
-import type { Settings } from '../settings';
 import { Origin, type Routine } from './code';
 import type { Findings } from './findings';
 import type { Program } from './program';
@@ -21,7 +20,8 @@ function hasUnmarkedStartUp({ image, shapes }: Program): boolean {
 function isPartlyProtected(program: Program, subjects: Routine[], findings: Findings): boolean {
   const selected = new Set(subjects);
   return program.routines.some((routine) => {
-    if (!selected.has(routine)) return routine.origin === Origin.Function;
+    const isLeftBare = routine.origin === Origin.Toolchain && !program.image.isLinked;
+    if (!selected.has(routine)) return routine.origin === Origin.Function || isLeftBare;
     return findings.byRoutine.get(routine)?.some(({ feature }) => feature === 'cf-protection');
   });
 }
@@ -29,12 +29,12 @@ function isPartlyProtected(program: Program, subjects: Routine[], findings: Find
 export function checkPropertyNote(
   program: Program,
   subjects: Routine[],
-  mode: NonNullable<Settings['cfProtection']>,
+  mode: 'full' | 'branch' | 'return',
   findings: Findings,
 ): void {
   const { image } = program;
   const full = FeatureBit.Branch | (image.arch.machine === 'x86-64' ? FeatureBit.Return : 0);
-  const wanted = { full, branch: FeatureBit.Branch, return: FeatureBit.Return, none: 0 }[mode];
+  const wanted = { full, branch: FeatureBit.Branch, return: FeatureBit.Return }[mode];
   const bits = readFeatureBits(image.object) & (FeatureBit.Branch | FeatureBit.Return);
   const spelled = (value: number) => propertyNames(program, value).join(' and ') || 'no mark';
   const missing = wanted & ~bits;
@@ -52,7 +52,7 @@ export function checkPropertyNote(
     return;
   }
   for (const routine of subjects) if (routine.origin === Origin.Function) findings.examine(routine);
-  if (missing !== 0 || (wanted === 0 && bits !== 0)) {
+  if (missing !== 0) {
     findings.fail(
       undefined,
       'cf-protection',

@@ -12,6 +12,7 @@ import { isGot, isPlt } from './references';
 
 const STUB_SIZE = 16;
 const STUB_SUFFIX = /_JT(\.\d+|\.stub)?$/;
+const PERSONALITY = /_personality(_v\d)?(@|$)/;
 const VERSION_SUFFIX = /@.*/s;
 
 export interface Stub {
@@ -95,7 +96,15 @@ function* escapes(program: Program): Generator<Reference> {
   for (const piece of program.routines) {
     if (piece.origin === Origin.Toolchain || piece.origin === Origin.Stub) continue;
     const { bytes, start } = piece.region;
-    for (const reference of program.referencesFrom(piece).filter(takesAddress)) {
+    const references = program.referencesFrom(piece);
+    const called = new Set(
+      references.filter(({ use }) => use <= Use.Jump).map(({ target }) => target),
+    );
+    for (const [index, reference] of references.entries()) {
+      // `if (f) f()`: the link hides that this object declared `f` weak, which rules out a stub.
+      const isNullTest =
+        image.isLinked && references[index + 1]?.use === Use.Branch && called.has(reference.target);
+      if (!takesAddress(reference) || isNullTest) continue;
       // A function may find its own labels and tables from its first address.
       const isBase =
         reference.target === piece.start &&
@@ -107,7 +116,8 @@ function* escapes(program: Program): Generator<Reference> {
   // The loader alone reads the arrays of constructors, and loads from the GOT are seen above.
   for (const pointer of program.pointers) {
     const region = image.regionAt(pointer.site)!;
-    if (region.section.type === SHT.PROGBITS && !isGot(region)) yield pointer;
+    const isUnwinders = program.namesAt(pointer.target).some((name) => PERSONALITY.test(name));
+    if (region.section.type === SHT.PROGBITS && !isGot(region) && !isUnwinders) yield pointer;
   }
 }
 

@@ -71,8 +71,7 @@ describe.each(TOOLCHAINS)('$arch $compiler', (toolchain) => {
     });
     await expectProblem(object, BRANCH, /^f: expected (endbr64|bti c) at its entry/);
     await expectProblem(object, { ...BRANCH, nocfCheck: 'f' }, /^file: .*in the property note/);
-    await expectPass(object, { cfProtection: 'none' });
-    await expectProblem(symbols, { cfProtection: 'none' }, /expected no mark/);
+    expect(await check(object, { cfProtection: 'none' })).toMatchObject({ failed: 0, ignored: 1 });
   });
 
   test('a lost note fails, unless unmarked start-up files explain it', async () => {
