@@ -109,6 +109,8 @@ module.exports = {
   pointerRelocation: 257,
   relativeWidths: { 260: 8, 261: 4, 314: 4 },
   countsFromEnd: false,
+  /** Those of compilers are plain numbers: see switch-tables.js. */
+  relocatesSwitchTables: false,
   describe,
   jumpAt,
   match,

@@ -82,10 +82,13 @@ class Walk {
 
   placeNop(instruction) {
     instruction.gap = this.gap;
-    this.droppedFill ||= !this.isIdentical(instruction.offset, instruction.length);
+    // A label may be on a NOP, and so may its new landing pad.
+    const mayLand = this.allow.landingPads && !this.gap.isTail;
+    const at = this.at + (mayLand ? this.arch.landingPadLength(this.code.bytes, this.at) : 0);
+    this.droppedFill ||= !this.isIdentical(instruction.offset, instruction.length, at);
     if (this.droppedFill) return;
-    instruction.start = this.at;
-    instruction.end = this.at += instruction.length;
+    instruction.start = at;
+    instruction.end = this.at = at + instruction.length;
   }
 
   /** Finds a real instruction, after whatever may be put in front of it. */

@@ -68,7 +68,11 @@ function comparePointers(section, allow, report) {
     // The entries of a relative switch table count from its start, not each from itself.
     const isLabel = ({ section: code, offset: at }) =>
       code?.isCode && (at === code.size || instructionAt(code, at));
-    const fromBase = isRelative && Boolean(user) && read(section, true).every(isLabel);
+    const fromBase =
+      isRelative &&
+      codeOf(section).arch.relocatesSwitchTables &&
+      Boolean(user) &&
+      read(section, true).every(isLabel);
     const olds = read(section, fromBase);
     const nexts = read(section.counterpart, fromBase);
     const holdsLabels = olds.some(

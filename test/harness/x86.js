@@ -134,6 +134,7 @@ module.exports = {
   relativeWidths: { 2: 4, 4: 4, 9: 4, 15: 1, 24: 8, 41: 4, 42: 4 },
   /** The distance in an instruction counts from the instruction's end. */
   countsFromEnd: true,
+  relocatesSwitchTables: true,
   describe,
   jumpAt,
   match,
