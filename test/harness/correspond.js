@@ -96,6 +96,12 @@ class Walk {
     const { arch, old, code, allow, limit } = this;
     const { offset, certain, flow } = instruction;
     const length = Math.min(instruction.length, this.piece.tail - offset);
+    const declared = this.piece.objects.find(({ value }) => value === offset)?.counterpart?.value;
+    if (!certain && declared !== undefined) {
+      // A table may begin with what looks like fill, so its symbol has to say where.
+      const holds = isFill(code, this.at, declared) && this.isIdentical(offset, length, declared);
+      return holds ? { lead: declared, start: declared, end: declared + length } : null;
+    }
     if (!certain && this.isIdentical(offset, length)) {
       return { lead: this.at, start: this.at, end: this.at + length, refilled: false };
     }

@@ -4,7 +4,7 @@ const path = require('node:path');
 
 const SHT = { SYMTAB: 2, STRTAB: 3, RELA: 4, NOBITS: 8, GROUP: 17, SYMTAB_SHNDX: 18 };
 const SHF = { WRITE: 1, ALLOC: 2, EXECINSTR: 4, LINK_ORDER: 0x80, GROUP: 0x200 };
-const STT = { NOTYPE: 0, FUNC: 2, SECTION: 3, FILE: 4, IFUNC: 10 };
+const STT = { NOTYPE: 0, OBJECT: 1, FUNC: 2, SECTION: 3, FILE: 4, IFUNC: 10 };
 const MACHINES = { 62: 'x86_64', 183: 'aarch64' };
 const FIRST_RESERVED_INDEX = 0xff00;
 const EXTENDED_INDEX = 0xffff;

@@ -76,10 +76,11 @@ function isNamed(section, start, end) {
 }
 
 /** Where the fill at a piece's end starts. Data may end in the middle of a false instruction. */
-function findTail(section, body, start, end) {
+function findTail(section, body, objects, start, end) {
   const code = codeOf(section);
   const last = body.findLast(({ certain, isNop }) => certain && !isNop);
-  const floor = last ? last.offset + last.length : start;
+  const ends = objects.map(({ value, size }) => Math.min(end, value + size));
+  const floor = Math.max(last ? last.offset + last.length : start, ...ends);
   if (isFill(code, floor, end)) return floor;
   if (isFill(code, floor, end, { zeros: true }) && !isNamed(section, floor, end)) return floor;
   let tail = Math.max(floor, end - LONGEST_FILL);
@@ -100,11 +101,16 @@ function cutIntoPieces(section) {
     );
     for (const symbol of functions) markCleanFunction(section, symbol);
   }
+  const declared = section.symbols
+    .filter(({ type }) => type === STT.OBJECT)
+    .map((symbol) => ({ offset: symbol.value, symbol }))
+    .sort((a, b) => a.offset - b.offset);
   const starts = [...new Set([0, ...entries.keys()])].sort((a, b) => a - b);
   section.pieces = starts.map((offset, index) => {
     const end = starts[index + 1] ?? Math.max(offset, section.size);
     const symbols = entries.get(offset) ?? [];
     const instructions = within(section.instructions, offset, end);
+    const objects = within(declared, offset, end).map(({ symbol }) => symbol);
     const piece = {
       section,
       offset,
@@ -114,7 +120,8 @@ function cutIntoPieces(section) {
       isEntry: symbols.length > 0,
       isCold: symbols.length > 0 && symbols.every(isColdPart),
       size: Math.max(0, ...symbols.map(({ size }) => size)),
-      tail: findTail(section, instructions, offset, end),
+      objects,
+      tail: findTail(section, instructions, objects, offset, end),
       dispatches: instructions.some(({ flow, certain }) => certain && flow === 'indirect'),
     };
     for (const instruction of instructions) instruction.piece = piece;
