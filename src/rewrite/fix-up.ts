@@ -35,9 +35,9 @@ export function updateTables(
   mayDropDebug: boolean,
   warnings: Warning[],
 ): void {
-  const { object, arch } = analysis;
+  const { object } = analysis;
   refuseStaleTables(object, moves, false);
-  if (arch.switchCoder) updateSwitchTables(arch.switchCoder, analysis.switchTables, moves);
+  updateSwitchTables(analysis, moves);
   updateUnwindInfo(object, analysis.unwind, moves);
   for (const section of object.sections) if (isSFrame(section)) updateSFrame(section, moves);
   updateOrDropDebug(object, moves, mayDropDebug, warnings);

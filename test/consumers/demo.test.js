@@ -1,15 +1,8 @@
 /** examples/hook, which `make demo` runs. */
-const path = require('node:path');
-const { ARCHES, BIN, HOST, ROOT, gnuTool, run, tempDir } = require('../support');
+const { ARCHES, runExample } = require('../support');
 
 test.each(ARCHES)('the hook patches the recorded pads on %s, and restores them', (arch) => {
-  const output = run('make', [
-    ...['--silent', '--no-print-directory', '-C', path.join(ROOT, 'examples/hook')],
-    `OUT=${tempDir()}`,
-    `CC=${gnuTool(arch, 'gcc')}`,
-    `PATCHELF_ENTRY="${process.execPath}" "${BIN}"`,
-    `RUN=${arch === HOST ? '' : `qemu-${arch} -L /usr/${arch}-linux-gnu`}`,
-  ]);
+  const output = runExample('hook', arch);
   const lines = output.trimEnd().split('\n');
   expect(lines.slice(0, 2)).toEqual(['with NOPs: 5', 'patched 3 pads']);
   expect(lines.slice(2, -2).sort()).toEqual([

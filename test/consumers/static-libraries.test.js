@@ -1,4 +1,4 @@
-/** Debian's own static libraries, padded, under programs that work them hard. */
+/** Debian's own static libraries, rewritten, under programs that work them hard. */
 const fs = require('node:fs');
 const { assertEquivalent, readPads } = require('../harness');
 const {
@@ -36,14 +36,23 @@ function padLibrary(arch, name) {
   return padded.get(original);
 }
 
-/** Links a driver with no library but those named: the originals, and then the padded ones. */
-function linkBoth(arch, source, names) {
+function stubLibrary(arch, name) {
+  const original = findArchive(arch, name);
+  if (RUNTIME.includes(name)) return { original, rewritten: original };
+  const { files, functions } = rewrite([original], ['--jump-table']);
+  expect(functions.filter(({ stub }) => stub).length).toBeGreaterThan(300);
+  return { original, rewritten: files[0] };
+}
+
+/** Links a driver with no library but those named: the originals, and then the rewritten ones. */
+function linkBoth(arch, source, names, rewriteLibrary = padLibrary) {
   const object = compile(testdata('libraries', source), {
     arch,
     flags: ['-O1', '-fno-builtin', '-fexceptions'],
   });
+  const libraries = [...names, ...RUNTIME].map((name) => rewriteLibrary(arch, name));
   return ['original', 'rewritten'].map((side) => {
-    const archives = [...names, ...RUNTIME].map((name) => padLibrary(arch, name)[side]);
+    const archives = libraries.map((library) => library[side]);
     const inputs = [object, '-Wl,--start-group', ...archives, '-Wl,--end-group'];
     return link(inputs, { arch, linkFlags: ['-static', '-nodefaultlibs'] });
   });
@@ -78,10 +87,18 @@ describe.each(ARCHES)('a static %s program', (arch) => {
   test('runs on padded libstdc++', () => {
     expectSameOutput(linkBoth(arch, 'libstdc++.cc', ['libstdc++']), { arch });
   });
+
+  test('runs on libstdc++ with a jump table', () => {
+    expectSameOutput(linkBoth(arch, 'libstdc++.cc', ['libstdc++'], stubLibrary), { arch });
+  });
 });
 
 test('a static program runs on padded SQLite', () => {
   expectSameOutput(linkBoth(HOST, 'sqlite.c', ['libsqlite3']), { arch: HOST });
+});
+
+test('a static program runs on SQLite with a jump table', () => {
+  expectSameOutput(linkBoth(HOST, 'sqlite.c', ['libsqlite3'], stubLibrary), { arch: HOST });
 });
 
 test('a static program runs on padded libcrypto, through the code for several CPUs', () => {

@@ -1,6 +1,7 @@
 /** What tests share. Each file documents its own helpers. */
 module.exports = {
   ...require('./compile'),
+  ...require('./example'),
   ...require('./matrix'),
   ...require('./paths'),
   ...require('./product'),

@@ -1,5 +1,5 @@
 /** The `return` half of `--cf-protection`: finds code that a shadow stack would stop. */
-import { endsFlow, isCall, Kind, kindOf, lengthOf } from '../../arch/instruction';
+import { endsFlow, fieldOffsetOf, isCall, Kind, kindOf, lengthOf } from '../../arch/instruction';
 import type { StackState } from '../../arch/stack';
 import { type CfaRule, FrameCursor } from '../../dwarf/frame-instructions';
 import type { SkipReason } from '../../skip-reasons';
@@ -44,10 +44,9 @@ function tampers({ arch }: Analysis, region: Region): boolean {
       found ||= leaves ? !state.canLeave(kind === Kind.Return) : !state.step(bytes, at);
       if (target >= 0) work.push([target, state.copy()]);
       // The return address of a local subroutine is checked as a function's is.
-      const callee =
-        kind === Kind.Call && !(marks[at + 1]! & Mark.Relocated)
-          ? arch.targetOf(bytes, at, instruction)
-          : -1;
+      const isResolved =
+        kind === Kind.Call && !(marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated);
+      const callee = isResolved ? arch.targetOf(bytes, at, instruction) : -1;
       at += lengthOf(instruction);
       if (callee > region.padEnd && callee < limit) work.push([callee, tracker.start(true)]);
       if (isCall(kind)) behindCalls.push([at, state]);

@@ -1,17 +1,18 @@
-import type { SwitchCoder } from '../../arch/switches';
 import { alignUp } from '../../bytes/integers';
 import { ByteWriter } from '../../bytes/writer';
 import { Side } from '../../elf/address-map';
+import { STB, STT, STV } from '../../elf/constants';
 import type { Moves } from '../../elf/moves';
 import type { Section } from '../../elf/section';
-import { sideOfCase, type SwitchTable } from '../analysis/switch-tables';
+import type { Analysis } from '../analysis/model';
+import { sideOfCase } from '../analysis/switch-tables';
 
 const WIDE_ENTRY = 4;
 
 /** Appends a new copy of each table whose distances changed, and points the code at that. */
-export function updateSwitchTables(coder: SwitchCoder, tables: SwitchTable[], moves: Moves): void {
+export function updateSwitchTables({ object, arch, switchTables }: Analysis, moves: Moves): void {
   const outputs = new Map<Section, ByteWriter>();
-  for (const table of tables) {
+  for (const table of switchTables) {
     const { region, section, base, targets, dispatches, caseCount } = table;
     const map = moves.mapOfSection(region.code.section.id);
     if (!map) continue;
@@ -26,7 +27,7 @@ export function updateSwitchTables(coder: SwitchCoder, tables: SwitchTable[], mo
       (distance) => distance / scale >= lowest && distance / scale < lowest + range,
     );
     for (const { load, add } of fits ? [] : dispatches) {
-      coder.widenEntries(
+      arch.switchCoder!.widenEntries(
         region.code.section.data,
         map.map(load, Side.Instruction),
         map.map(add, Side.Instruction),
@@ -46,8 +47,18 @@ export function updateSwitchTables(coder: SwitchCoder, tables: SwitchTable[], mo
         relocations.addend(relocation) + output.length - table.offset,
       );
     }
-    for (const distance of distances)
-      output.unsigned(distance / scale, fits ? entrySize : WIDE_ENTRY);
+    const size = fits ? entrySize : WIDE_ENTRY;
+    // A label keeps a later run from taking the spare entries for cases.
+    object.symbols.add({
+      nameOffset: object.symbols.names.add('.Lswitch_end'),
+      type: STT.NOTYPE,
+      binding: STB.LOCAL,
+      visibility: STV.DEFAULT,
+      section: section.id,
+      value: output.length + caseCount * size,
+      size: 0,
+    });
+    for (const distance of distances) output.unsigned(distance / scale, size);
   }
   for (const [section, output] of outputs) {
     section.data = output.finish();
