@@ -16,6 +16,13 @@ export const SKIP_REASONS = {
   'return-address': 'it changes or drops a return address, or switches stacks',
   'weak-undefined': 'it is weak and not defined here, so its address must be able to be null',
   'not-a-function': 'another input defines it as data',
+  'scratch-live': 'a caller may rely on registers or a stack alignment that a sled would not keep',
+  'nested-function': 'it takes a static chain, in a register that a sled overwrites',
+  'wide-vector':
+    'it may take or return a vector of more than 128 bits, which a sled would not keep',
+  'calling-convention': 'it takes, returns or preserves registers that a sled would not keep',
+  'shared-code': 'it runs into or shares code with another function, or has a second entry',
+  'unproved-exit': 'one of its jumps or returns cannot be proved to be a plain exit, or to be none',
 } as const;
 
 export type SkipReason = keyof typeof SKIP_REASONS;

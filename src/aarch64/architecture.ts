@@ -1,11 +1,13 @@
 import type { Architecture } from '../arch/architecture';
 import { readI32, write32 } from '../bytes/integers';
 import { reaches, scanForTargets, setTarget, targetOf, widen, writeJump } from './branches';
+import { convention } from './convention';
 import { decode } from './decode';
 import { gotCoder } from './got';
 import { addressUse, isComputedJump } from './idioms';
 import { landingPadCoder } from './landing-pads';
 import { R, relocationKind, relocationSize } from './relocations';
+import { sledCoder } from './sleds';
 import { stubCoder } from './stubs';
 import { switchCoder } from './switches';
 import { encodeWords, isBti, signsReturnAddress, Word } from './words';
@@ -53,6 +55,8 @@ export const aarch64: Architecture = {
   addressUse,
   isComputedJump,
   scanForTargets,
+  convention,
+  sledCoder,
   gotCoder,
   landingPadCoder,
   stubCoder,

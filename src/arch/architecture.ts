@@ -1,8 +1,10 @@
 import type { Machine } from '../settings';
+import type { Convention } from './convention';
 import type { GotCoder } from './got';
 import type { HotpatchCoder } from './hotpatch';
 import type { Instruction } from './instruction';
 import type { LandingPadCoder } from './landing-pads';
+import type { SledCoder } from './sleds';
 import type { StackTracker } from './stack';
 import type { StubCoder } from './stubs';
 import type { SwitchCoder } from './switches';
@@ -100,6 +102,8 @@ export interface Architecture {
   ): void;
 
   // What single features need. One that is missing has no meaning on the machine.
+  readonly convention: Convention;
+  readonly sledCoder: SledCoder;
   readonly gotCoder: GotCoder;
   readonly landingPadCoder: LandingPadCoder;
   readonly stubCoder: StubCoder;

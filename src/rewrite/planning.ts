@@ -5,6 +5,7 @@ import type { Settings } from '../settings';
 import type { Analysis, FunctionRegion, Region } from './analysis/model';
 import { Plan } from './plan';
 import type { RunFacts } from './run-facts';
+import { ScratchLive } from './scratch-live/find';
 
 /** What a feature's planner works with. */
 export class Planning {
@@ -14,6 +15,7 @@ export class Planning {
   /** Whether the object has landing pads, or is getting them. */
   readonly needsLandingPads: boolean;
   private looping: Set<Region> | undefined;
+  private reliances: ScratchLive | undefined;
 
   constructor(
     readonly analysis: Analysis,
@@ -27,6 +29,19 @@ export class Planning {
 
   startOver(): Plan {
     return (this.plan = new Plan(this.analysis.functions.length));
+  }
+
+  /** Call it before adding code at an entry whose first instruction may double as a landing pad. */
+  keepLandingPadFirst(region: Region): void {
+    const { code, start, body } = region;
+    if (!this.needsLandingPads || body > start || this.plan.entryOf(region).landingPad) return;
+    const landingPad = this.analysis.arch.explicitLandingPad(code.bytes, start);
+    if (landingPad) this.plan.addLandingPad(region, landingPad);
+  }
+
+  scratchLive(): ScratchLive {
+    const needsEveryCall = this.settings.xray || this.settings.localCalls === 'bypass';
+    return (this.reliances ??= new ScratchLive(this.analysis, needsEveryCall));
   }
 
   /** The functions in which a loop or a switch case goes to the very first instruction. */

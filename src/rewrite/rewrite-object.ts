@@ -11,7 +11,9 @@ import { pinSection } from './analysis/pinning';
 import { planControlFlowProtection } from './features/cf-protection';
 import { planHotpatch } from './features/hotpatch';
 import { planJumpTable } from './features/jump-table/plan';
+import { planLocalCalls } from './features/local-calls';
 import { planPads } from './features/pad';
+import { planXRay } from './features/xray/plan';
 import { moveCode, updateTables } from './fix-up';
 import { Layout } from './layout';
 import { reportOf } from './object-report';
@@ -81,6 +83,8 @@ function planAndLayOut(planning: Planning): Layout[] {
     planControlFlowProtection(planning);
     planPads(planning);
     planHotpatch(planning);
+    planLocalCalls(planning);
+    planXRay(planning);
     planJumpTable(planning);
 
     const layouts = [...plan.sections.values()].map((section) => {

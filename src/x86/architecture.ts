@@ -10,6 +10,7 @@ import {
   widen,
   writeJump,
 } from './branches';
+import { convention } from './convention';
 import { decode } from './decode';
 import { gotCoder } from './got';
 import { hotpatchCoder } from './hotpatch';
@@ -18,6 +19,7 @@ import { ENDBR64, landingPadCoder } from './landing-pads';
 import { nops, writeFill } from './nops';
 import { R, relocationKind, relocationSize } from './relocations';
 import { stackTracker } from './stack';
+import { sledCoder } from './sleds';
 import { stubCoder } from './stubs';
 
 /** `mov $SYS_rt_sigreturn, %rax; syscall` */
@@ -46,6 +48,8 @@ export const x86: Architecture = {
   addressUse,
   isComputedJump,
   scanForTargets,
+  convention,
+  sledCoder,
   gotCoder,
   landingPadCoder,
   stubCoder,

@@ -67,7 +67,7 @@ function addRecord({ settings }: Planning, { records }: Shape, code: Code, place
 }
 
 function addPad(planning: Planning, region: FunctionRegion, shape: Shape) {
-  const { plan, analysis } = planning;
+  const { plan } = planning;
   const { prefix, entry } = shape;
   const reason =
     (entry.length > 0 ? whyNotAtEntry(region) : undefined) ??
@@ -79,11 +79,7 @@ function addPad(planning: Planning, region: FunctionRegion, shape: Shape) {
   planned.head = region.start;
   if (prefix.length > 0) plan.addPrefix(region, prefix);
   if (entry.length > 0) {
-    const needsOwn =
-      planning.needsLandingPads && region.body === region.start && !planned.landingPad;
-    const landingPad =
-      needsOwn && analysis.arch.explicitLandingPad(region.code.bytes, region.start);
-    if (landingPad) plan.addLandingPad(region, landingPad);
+    planning.keepLandingPadFirst(region);
     planned.pad = plan.addAtEntry(region, Slot.Pad, entry);
   }
   addRecord(planning, shape, region.code, planned.prefix ?? planned.pad!);

@@ -1,0 +1,56 @@
+import type { RegisterUse } from './register-use';
+
+/** How calls use one register file. Masks have the bits of RegisterUse. */
+export interface FileConvention {
+  /** What a callee may overwrite. */
+  readonly scratch: number;
+  /** Filled in this order, with no gaps but the `skippable` ones. */
+  readonly argumentOrder: readonly number[];
+  readonly skippable: number;
+  readonly resultOrder: readonly number[];
+  /** Arguments that stand outside that order. */
+  readonly hiddenArguments: number;
+}
+
+/** Where the stack pointer is. NaN stands for unknown. */
+export interface StackPosition {
+  /** Bytes below its value at the function's entry. */
+  depth: number;
+  /** The same modulo 16, which can be known when the depth is not. */
+  skew: number;
+  /** The depth that the frame pointer points at. */
+  frameDepth: number;
+}
+
+/** The machine's registers, and the standard calling convention. */
+export interface Convention {
+  registerUse(code: Uint8Array, at: number, use: RegisterUse): void;
+  readonly general: FileConvention;
+  readonly vector: FileConvention;
+  readonly stackPointer: number;
+  readonly framePointer: number;
+  /** Where a nested function gets the frame of its parent. */
+  readonly staticChain: number;
+  readonly calleeSaved: number;
+  /** The scratch registers that can hold any integer. */
+  readonly integerScratch: number;
+  /** The bits of `general` that stand for the upper halves of vectors. */
+  readonly upperHalves: number;
+
+  /** Steps over an instruction that writes the stack pointer or the frame pointer. */
+  moveStack(code: Uint8Array, at: number, position: StackPosition): void;
+  /** The skew at which a call is aligned; undefined if the stack is always aligned. */
+  readonly alignedSkew: number | undefined;
+  /** DWARF's numbers for the two pointers, and how far the CFA lies above depth 0. */
+  readonly dwarf: { stackPointer: number; framePointer: number; entryOffset: number };
+}
+
+export function registersOf(order: readonly number[], count = order.length): number {
+  let registers = 0;
+  for (let i = 0; i < count && i < order.length; i++) registers |= order[i]!;
+  return registers;
+}
+
+export function argumentsOf({ argumentOrder, hiddenArguments }: FileConvention): number {
+  return registersOf(argumentOrder) | hiddenArguments;
+}

@@ -1,0 +1,51 @@
+/** The loop rule: a function with a loop gets sleds however short it is. */
+import type { Block, Graph } from '../../flow/graph';
+import { Exit } from '../../flow/transfer';
+import { NEVER_RETURNS } from '../../scratch-live/library-functions';
+import type { Surroundings } from './surroundings';
+
+const enum Visit {
+  New,
+  Open,
+  Done,
+}
+
+const returning = new WeakMap<Graph, boolean>();
+
+export function hasLoop(surroundings: Surroundings, graph: Graph): boolean {
+  const dispatches = surroundings.dispatchesOf(graph);
+  const landingPads = new Set(graph.landingPads);
+  const visits = new Uint8Array(graph.blocks.length);
+  const path: [block: Block, unvisited: Block[]][] = [];
+  const open = (block: Block) => {
+    const { exit, next } = block;
+    const successors = [...dispatches.targetsOf(block)];
+    if (
+      next &&
+      (exit !== Exit.Call || (!landingPads.has(next) && mayReturn(surroundings, block)))
+    ) {
+      successors.push(next);
+    }
+    visits[block.index] = Visit.Open;
+    path.push([block, successors]);
+  };
+  open(graph.blocks[0]!);
+  for (let step; (step = path.at(-1));) {
+    const next = step[1].pop();
+    if (!next) visits[path.pop()![0].index] = Visit.Done;
+    else if (visits[next.index] === Visit.Open) return true;
+    else if (visits[next.index] === Visit.New) open(next);
+  }
+  return false;
+}
+
+function mayReturn(surroundings: Surroundings, { to, symbol }: Block): boolean {
+  if (!to) return !NEVER_RETURNS.test(surroundings.analysis.object.symbols.name(symbol));
+  const graph = surroundings.graphOf(to.owner);
+  if (!returning.has(graph)) {
+    const staysInside = (exit: Exit) =>
+      exit === Exit.Inner || exit === Exit.Call || exit === Exit.Stop;
+    returning.set(graph, !graph.blocks.every(({ exit }) => staysInside(exit)));
+  }
+  return returning.get(graph)!;
+}

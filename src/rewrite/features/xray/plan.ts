@@ -1,0 +1,110 @@
+/** `--xray`: a sled at the entry of each chosen function and at each of its exits. */
+import { fieldOffsetOf } from '../../../arch/instruction';
+import { SledKind } from '../../../arch/sleds';
+import type { SkipReason } from '../../../skip-reasons';
+import type { Analysis, FunctionRegion, Region } from '../../analysis/model';
+import { whyRigid } from '../../analysis/pinning';
+import { Edit, Slot } from '../../edits';
+import { whyNotAtEntry } from '../../plan';
+import type { Planning } from '../../planning';
+import { type ExitSled, findExitSleds } from './exits';
+import { hasLoop } from './loops';
+import { type PlannedSled, type TracedFunction, writeSledMaps } from './map';
+import { Surroundings } from './surroundings';
+
+export function planXRay(planning: Planning): void {
+  const { analysis, settings, plan } = planning;
+  if (!settings.xray || planning.selected.length === 0) return;
+  const surroundings = new Surroundings(analysis, planning.scratchLive());
+  const present = countExistingSleds(analysis);
+  const traced: TracedFunction[] = [];
+  for (const region of planning.selected) {
+    const { outcome } = plan.entryOf(region);
+    const isAlways = matches(settings.xrayAlways, region);
+    const isNever = matches(settings.xrayNever, region);
+    if (present.has(region)) outcome.xray = { outcome: 'present', sleds: present.get(region)! };
+    else if (isAlways || (!isNever && reachesThreshold(planning, surroundings, region))) {
+      const exits = whyNoEntrySled(planning, region) ?? findExitSleds(surroundings, region);
+      const reason = typeof exits === 'string' ? exits : whyNoRoom(exits);
+      if (reason === 'scratch-live') outcome.scratchLive = true;
+      if (reason) plan.skip(region, 'xray', reason);
+      else {
+        const sleds = addSleds(planning, region, exits as ExitSled[]);
+        traced.push({ region, isAlways, sleds });
+        outcome.xray = { outcome: 'added', sleds: sleds.length };
+      }
+    }
+  }
+  if (traced.length > 0) plan.finishers.push((moves) => writeSledMaps(analysis, traced, moves));
+}
+
+function matches(matcher: Planning['settings']['xrayAlways'], { symbol }: FunctionRegion): boolean {
+  return !matcher.isEmpty && matcher.matches(symbol.names);
+}
+
+function countExistingSleds({ codes }: Analysis): Map<Region, number> {
+  const counts = new Map<Region, number>();
+  for (const code of codes) {
+    for (const sled of code.sleds) {
+      const { owner } = code.regionAt(sled);
+      counts.set(owner, (counts.get(owner) ?? 0) + 1);
+    }
+  }
+  return counts;
+}
+
+function reachesThreshold({ settings }: Planning, surroundings: Surroundings, region: Region) {
+  const graph = surroundings.graphOf(region);
+  // A function with no instructions cannot run.
+  const isLong = graph.instructionCount >= Math.max(settings.xrayThreshold, 1);
+  return isLong || hasLoop(surroundings, graph);
+}
+
+function whyNoEntrySled({ plan }: Planning, region: Region): SkipReason | undefined {
+  return plan.entryOf(region).outcome.bypassedCalls ? 'scratch-live' : whyNotAtEntry(region);
+}
+
+function whyNoRoom(exits: ExitSled[]): SkipReason | undefined {
+  for (const { block } of exits) {
+    const reason = whyRigid(block.region);
+    if (reason) return reason;
+  }
+  return undefined;
+}
+
+function addSleds(planning: Planning, region: Region, exits: ExitSled[]): PlannedSled[] {
+  const { plan, analysis } = planning;
+  const { entry, alignment } = analysis.arch.sledCoder;
+  planning.keepLandingPadFirst(region);
+  const first = plan.addAtEntry(region, Slot.Sled, entry);
+  const sleds: PlannedSled[] = [
+    { kind: SledKind.Entry, code: region.code, edit: first, offset: 0 },
+  ];
+  for (const exit of exits) sleds.push(addExitSled(planning, exit));
+  if (alignment === analysis.arch.unit) return sleds;
+  for (const { code, edit, offset } of sleds) {
+    edit.alignEnd(alignment, edit.bytes.length - offset);
+    const section = plan.sectionOf(code);
+    section.alignment = Math.max(section.alignment, alignment);
+  }
+  return sleds;
+}
+
+function addExitSled({ plan, analysis }: Planning, { block, kind, patch }: ExitSled): PlannedSled {
+  const { region, last, symbol } = block;
+  const { code } = region;
+  const { bytes, removed, sledAt, jump } = patch;
+  const edit =
+    removed > 0 ? Edit.replacing(last, removed, bytes) : new Edit(last, Slot.Before, bytes);
+  plan.addInside(region, edit);
+  if (jump) plan.addInside(region, Edit.replacing(last, jump.removed, jump.bytes));
+  const type = jump?.relocationType;
+  if (type !== undefined && symbol !== 0) {
+    const table = code.section.relocations!;
+    const index = table.indexAt(
+      last + fieldOffsetOf(analysis.arch.decode(code.bytes, last, region.limit)),
+    );
+    plan.finishers.push(() => table.setType(index, type));
+  }
+  return { kind, code, edit, offset: sledAt };
+}

@@ -1,0 +1,73 @@
+/** Fixed points over sets of registers. A block is visited again only when one of 32 bits flips. */
+import { allocateWords } from '../../bytes/pool';
+import type { Block, Graph } from './graph';
+
+/**
+ * For each block, the registers that are in the set at its start on some path. `initial` gives
+ * those that are so for a reason of their own, and `step` carries a set through a block.
+ */
+export function flowForward(
+  { blocks }: Graph,
+  initial: (block: Block) => number,
+  step: (block: Block, registers: number) => number,
+): Int32Array {
+  const sets = allocateWords(blocks.length);
+  const work: Block[] = [];
+  for (const block of blocks) sets[block.index] = initial(block);
+  let visited = 0;
+  const pass = (to: Block | undefined, registers: number) => {
+    if (!to || (registers & ~sets[to.index]!) === 0) return;
+    sets[to.index]! |= registers;
+    if (to.index < visited) work.push(to);
+  };
+  for (let block; (block = visited < blocks.length ? blocks[visited++] : work.pop());) {
+    const registers = step(block, sets[block.index]!);
+    pass(block.next, registers);
+    pass(block.taken, registers);
+  }
+  return sets;
+}
+
+/** For each block, the set at its start. `step` turns the set behind a block into that before. */
+export function flowBackward(
+  { blocks }: Graph,
+  step: (block: Block, registers: number) => number,
+): Int32Array {
+  const count = blocks.length;
+  const sets = allocateWords(count);
+  // Lists of edges by their target. Edge 2i + 1 is block i's `taken`.
+  const firstEdge = allocateWords(count).fill(-1);
+  const nextEdge = allocateWords(count * 2);
+  const link = (edge: number, to: Block | undefined) => {
+    if (!to) return;
+    nextEdge[edge] = firstEdge[to.index]!;
+    firstEdge[to.index] = edge;
+  };
+  for (const { index, next, taken } of blocks) {
+    link(index * 2, next);
+    link(index * 2 + 1, taken);
+  }
+  const work: number[] = [];
+  for (let unvisited = count; unvisited > 0 || work.length > 0;) {
+    const index = unvisited > 0 ? --unvisited : work.pop()!;
+    const block = blocks[index]!;
+    const registers = sets[index]! | step(block, behind(block, sets));
+    if (registers === sets[index]) continue;
+    sets[index] = registers;
+    for (let edge = firstEdge[index]!; edge >= 0; edge = nextEdge[edge]!) {
+      if (edge >> 1 >= unvisited) work.push(edge >> 1);
+    }
+  }
+  return sets;
+}
+
+/** The union of the sets of a block's successors. */
+export function behind({ next, taken }: Block, sets: Int32Array): number {
+  return (next ? sets[next.index]! : 0) | (taken ? sets[taken.index]! : 0);
+}
+
+export function countRegisters(registers: number): number {
+  let count = 0;
+  for (let rest = registers; rest !== 0; rest &= rest - 1) count++;
+  return count;
+}

@@ -1,0 +1,206 @@
+/**
+ * Tells the indirect jumps that stay inside a function from those that are tail calls.
+ *
+ * Both are `jmp *%rax`, and a function with no frame is in the same state at either. So this
+ * follows each register that is computed from a label, or from the address of a table of labels.
+ * A jump through such a register stays. A jump through any other leaves, provided that no label
+ * can have reached it by way of memory. Anything else is left open.
+ */
+import { Side } from '../../elf/address-map';
+import { findBases } from '../analysis/data-bases';
+import { type Analysis, type Reference, type Region, Use } from '../analysis/model';
+import { type Block, type Graph, stepThrough } from './graph';
+import type { StackWalk } from './stack';
+import { Exit } from './transfer';
+
+/** What a register holds. A positive value is one more than the index of a table. */
+const enum Value {
+  Other = 0,
+  AnyLabel = -1,
+  /** A label on some paths only. */
+  Mixed = -2,
+}
+
+const REGISTER_COUNT = 32;
+
+export const enum Verdict {
+  Stays,
+  Leaves,
+  Unknown,
+}
+
+interface Place {
+  readonly to: Region;
+  readonly target: number;
+}
+
+/** Where one function's labels come from. */
+class Sources {
+  /** By region and instruction: the Value that it computes with. */
+  readonly values = new Map<Region, Map<number, number>>();
+  readonly tables: Place[][] = [];
+  /** Whether a label is also kept where other code can get at it. */
+  escapes = false;
+
+  add(region: Region, at: number, value: number): void {
+    if (!this.values.has(region)) this.values.set(region, new Map());
+    this.values.get(region)!.set(at, value);
+  }
+}
+
+export class LabelSources {
+  private readonly byOwner = new Map<Region, Sources>();
+
+  constructor(private readonly analysis: Analysis) {
+    for (const { region, dispatches, targets, caseCount } of analysis.switchTables) {
+      const sources = this.of(region.owner);
+      const places = targets.slice(0, caseCount).map((target) => ({ to: region, target }));
+      const value = sources.tables.push(places);
+      for (const { base } of dispatches) sources.add(region, base, value);
+    }
+    const entries: Reference[] = [];
+    for (const reference of analysis.references) {
+      if (!isLabel(reference)) continue;
+      const { from, to, instruction, relocation } = reference;
+      const sources = this.of(to.owner);
+      if (!from && relocation >= 0) entries.push(reference);
+      if (reference.use === Use.Case || sources.values.get(to)?.has(instruction)) continue;
+      sources.escapes = true;
+      if (from?.owner === to.owner) sources.add(from, instruction, Value.AnyLabel);
+    }
+    this.addTables(entries);
+  }
+
+  of(owner: Region): Sources {
+    let sources = this.byOwner.get(owner);
+    if (!sources) this.byOwner.set(owner, (sources = new Sources()));
+    return sources;
+  }
+
+  /** A table starts at an entry that code points at, and lasts until the next such entry. */
+  private addTables(entries: Reference[]): void {
+    const siteOf = ({ holder, relocation }: Reference) => holder.relocations!.offset(relocation);
+    entries.sort((a, b) => a.holder.id - b.holder.id || siteOf(a) - siteOf(b));
+    const bases = findBases(this.analysis, [...new Set(entries.map(({ holder }) => holder.id))]);
+    let table: Place[] | undefined;
+    let nextBase = 0;
+    entries.forEach((entry, index) => {
+      const previous = entries[index - 1];
+      const { owner } = entry.to;
+      const sources = this.of(owner);
+      if (previous?.holder !== entry.holder) nextBase = 0;
+      if (previous?.holder !== entry.holder || previous.to.owner !== owner) table = undefined;
+      const list = bases.get(entry.holder.id)!;
+      let value = 0;
+      for (; nextBase < list.length && list[nextBase]!.offset <= siteOf(entry); nextBase++) {
+        const { offset, user, relocation } = list[nextBase]!;
+        if (offset < siteOf(entry)) table = undefined;
+        if (offset < siteOf(entry) || user?.owner !== owner) continue;
+        value ||= sources.tables.push((table = []));
+        const site = user.code.section.relocations!.offset(relocation);
+        sources.add(user, user.code.instructionAt(site), value);
+      }
+      if (table) table.push(entry);
+      else sources.escapes = true;
+    });
+  }
+}
+
+function isLabel({ use, to, target, side }: Reference): boolean {
+  if (use !== Use.Address) return use === Use.Case;
+  return side === Side.Body || ((target > to.start || to.isPart) && to.code.isInstruction(target));
+}
+
+function join(one: number, other: number): number {
+  if (one === other) return one;
+  const isAlwaysLabel = (value: number) => value !== Value.Other && value !== Value.Mixed;
+  return isAlwaysLabel(one) && isAlwaysLabel(other) ? Value.AnyLabel : Value.Mixed;
+}
+
+export class Dispatches {
+  /** By indirect jump: the Value that it goes through. */
+  private readonly jumps = new Map<Block, number>();
+  private readonly states: (Int32Array | undefined)[] = [];
+  private readonly tables: Block[][];
+  private escapes: boolean;
+  private framedLabels: boolean | undefined;
+
+  /** `lostIn` gives the general registers that a call overwrites. */
+  constructor(
+    private readonly analysis: Analysis,
+    private readonly graph: Graph,
+    private readonly stack: StackWalk,
+    private readonly sources: Sources,
+    private readonly lostIn: (call: Block) => number,
+  ) {
+    this.escapes = sources.escapes || graph.hasHiddenLabels;
+    this.tables = sources.tables.map((places) => [
+      ...new Set(places.flatMap(({ to, target }) => graph.blockAt(to, target) ?? [])),
+    ]);
+    if (graph.labels.length === 0) return;
+    for (const block of [graph.blocks[0]!, ...graph.landingPads]) this.spread(block);
+  }
+
+  verdictOn(jump: Block): Verdict {
+    const isGone = this.stack.isFrameGone(jump);
+    if (this.graph.labels.length === 0) return isGone ? Verdict.Leaves : Verdict.Unknown;
+    const value = this.jumps.get(jump) ?? Value.Mixed;
+    if (isGone === false || (value !== Value.Other && value !== Value.Mixed)) return Verdict.Stays;
+    if (!isGone) return Verdict.Unknown;
+    if (value === Value.Other && !this.escapes) return Verdict.Leaves;
+    this.framedLabels ??= this.graph.labels.every((label) => this.stack.isDescribedAsFramed(label));
+    return this.framedLabels ? Verdict.Leaves : Verdict.Unknown;
+  }
+
+  /** The blocks that the block's jump or branch may go to. */
+  targetsOf(block: Block): Block[] {
+    const value = this.jumps.get(block);
+    if (value !== undefined && value > 0) return this.tables[value - 1]!;
+    const leaves = value === Value.Other && this.stack.isFrameGone(block);
+    return block.taken && !leaves ? [block.taken] : [];
+  }
+
+  private spread(first: Block): void {
+    const work: Block[] = [];
+    const pass = (to: Block, values: Int32Array) => {
+      const known = this.states[to.index];
+      const joined = known ? known.map((value, index) => join(value, values[index]!)) : values;
+      if (known?.every((value, index) => value === joined[index])) return;
+      this.states[to.index] = joined;
+      work.push(to);
+    };
+    pass(first, new Int32Array(REGISTER_COUNT));
+    for (let block = work.pop(); block; block = work.pop()) {
+      const values = this.step(block, this.states[block.index]!.slice());
+      if (block.next) pass(block.next, values);
+      for (const target of this.targetsOf(block)) pass(target, values);
+    }
+  }
+
+  private step(block: Block, values: Int32Array): Int32Array {
+    const { stackPointer } = this.analysis.arch.convention;
+    const own = this.sources.values.get(block.region);
+    stepThrough(this.analysis, block, (at, { general, isGuess }) => {
+      let value = own?.get(at) ?? Value.Other;
+      const isJump = at === block.last && block.exit === Exit.IndirectJump;
+      for (let rest = general.reads; rest !== 0; rest &= rest - 1) {
+        const input = values[31 - Math.clz32(rest & -rest)]!;
+        if (input === Value.Other || (input === Value.Mixed && value !== Value.Other)) continue;
+        value = value === Value.Other || value === Value.Mixed ? input : join(value, input);
+      }
+      const results = general.writes & ~stackPointer;
+      if (isJump) this.jumps.set(block, value);
+      else if (value !== Value.Other && (results === 0 || isGuess)) this.escapes = true;
+      // No label is left of a register that is written in part.
+      assign(values, results, Value.Other);
+      assign(values, results & general.overwrites, value);
+    });
+    assign(values, this.lostIn(block), Value.Other);
+    return values;
+  }
+}
+
+function assign(values: Int32Array, registers: number, value: number): void {
+  for (let rest = registers; rest !== 0; rest &= rest - 1)
+    values[31 - Math.clz32(rest & -rest)] = value;
+}

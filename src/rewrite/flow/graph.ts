@@ -1,0 +1,242 @@
+/**
+ * The basic blocks of one function and its parts. A call ends a block too.
+ *
+ * Which label an indirect jump goes to is not worked out: each may go to all, by way of a chain
+ * of empty blocks, so that the number of edges stays linear.
+ */
+import { endsFlow, Kind, kindOf } from '../../arch/instruction';
+import { type FileUse, RegisterUse } from '../../arch/register-use';
+import { Side } from '../../elf/address-map';
+import { type Analysis, Mark, type Reference, type Region, Use } from '../analysis/model';
+import { jumpsIndirectly } from '../analysis/survey';
+import { Exit, isReplaceable, Transfer } from './transfer';
+
+export type RegisterFile = 'general' | 'vector';
+
+/** What a block's instructions do to one register file. */
+export class Effect {
+  /** May be read with the value that it has at the block's start. */
+  reads = 0;
+  /** Is read with that value, and to some purpose. */
+  needs = 0;
+  overwrites = 0;
+  /** Is written, perhaps in part. */
+  writes = 0;
+  mayWrite = 0;
+
+  add(use: FileUse, isGuess: boolean): void {
+    this.reads |= use.reads & ~this.overwrites;
+    this.needs |= use.reads & ~use.idleReads & ~this.mayWrite;
+    this.overwrites |= use.overwrites;
+    this.writes |= isGuess ? use.overwrites : use.writes;
+    this.mayWrite |= use.writes;
+  }
+}
+
+export class Block {
+  /** Where its last instruction starts, and where that ends. */
+  last: number;
+  end: number;
+  exit = Exit.Inner;
+  next: Block | undefined = undefined;
+  taken: Block | undefined = undefined;
+  /** As in Transfer. */
+  to: Region | undefined = undefined;
+  target = 0;
+  symbol = 0;
+  mayBeEnd = false;
+  /** The function of this object that a call or a tail call is sure to reach. */
+  callee: Region | undefined = undefined;
+  isOnlyNops = true;
+  readonly general = new Effect();
+  readonly vector = new Effect();
+  /** Its range in `Graph.stackMoves`. */
+  firstStackMove = 0;
+  endOfStackMoves = 0;
+
+  constructor(
+    readonly index: number,
+    readonly region: Region,
+    readonly start: number,
+  ) {
+    this.last = this.end = start;
+  }
+
+  effectOn(file: RegisterFile): Effect {
+    return file === 'general' ? this.general : this.vector;
+  }
+}
+
+const use = new RegisterUse();
+
+export class Graph {
+  /** The first is the entry. */
+  readonly blocks: Block[] = [];
+  /** The blocks that an indirect jump may go to, and those where an exception may resume. */
+  readonly labels: Block[] = [];
+  readonly landingPads: Block[] = [];
+  /** Whether an indirect jump may also go into the middle of a block. */
+  hasHiddenLabels = false;
+  /** The instructions that write the stack pointer or the frame pointer. */
+  readonly stackMoves: number[] = [];
+  /** Without NOPs and landing pads. */
+  instructionCount = 0;
+  private readonly ranges = new Map<Region, [first: number, end: number]>();
+
+  /** `restarts` says that a switch case or a label is the function's first instruction. */
+  constructor(
+    private readonly analysis: Analysis,
+    readonly owner: Region,
+    restarts: boolean,
+  ) {
+    const transfer = new Transfer(analysis);
+    for (const region of [owner, ...owner.parts]) {
+      const first = this.blocks.length;
+      this.divide(region, transfer);
+      this.ranges.set(region, [first, this.blocks.length]);
+      this.hasHiddenLabels ||= region.hasHiddenLabels;
+    }
+    for (const block of this.blocks) {
+      if (block.exit === Exit.Inner && block.to) block.taken = this.blockAt(block.to, block.target);
+      const { region, start } = block;
+      const isLabel =
+        start === owner.start && region === owner
+          ? restarts
+          : region.code.marks[start]! & Mark.Taken;
+      if ((isLabel || this.hasHiddenLabels) && block.end > start) this.labels.push(block);
+    }
+    for (const region of this.ranges.keys()) {
+      for (const pad of new Set(region.frame?.landingPads)) {
+        const block = this.blockAt(region, pad);
+        if (block) this.landingPads.push(block);
+      }
+    }
+    this.linkIndirectJumps();
+  }
+
+  /** The block that holds an offset of one of the function's regions. */
+  blockAt(region: Region, offset: number): Block | undefined {
+    const { blocks } = this;
+    let [low, high] = this.ranges.get(region)!;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (blocks[middle]!.start > offset) high = middle;
+      else if (blocks[middle]!.end <= offset) low = middle + 1;
+      else return blocks[middle];
+    }
+    return undefined;
+  }
+
+  private open(region: Region, start: number): Block {
+    const block = new Block(this.blocks.length, region, start);
+    block.firstStackMove = block.endOfStackMoves = this.stackMoves.length;
+    this.blocks.push(block);
+    return block;
+  }
+
+  private divide(region: Region, transfer: Transfer): void {
+    const { arch } = this.analysis;
+    const { convention } = arch;
+    const { bytes, marks } = region.code;
+    const stackPointers = convention.stackPointer | convention.framePointer;
+    let block = this.open(region, region.start);
+    let isOver = false;
+    let flowsOn = true;
+    const end = region.isSized ? Math.min(region.end, region.codeEnd) : region.codeEnd;
+    for (let at = region.start; at < region.codeEnd; at += marks[at]! & Mark.Length || 1) {
+      const mark = marks[at]!;
+      if ((mark & Mark.Length) === 0) continue;
+      const instruction = arch.decode(bytes, at, region.limit);
+      const kind = kindOf(instruction);
+      if (at >= end && kind === Kind.Nop) continue;
+      if (isOver || at > block.end || (at > block.start && mark & (Mark.Target | Mark.Taken))) {
+        const previous = block;
+        if (flowsOn && at !== previous.end) this.fallOff(previous);
+        block = this.open(region, at);
+        if (flowsOn && at === previous.end) previous.next = block;
+        isOver = false;
+      }
+      block.last = at;
+      block.end = at + (mark & Mark.Length);
+      flowsOn = !endsFlow(kind);
+      if (kind === Kind.Nop) continue;
+      block.isOnlyNops = false;
+      if (arch.landingPadLength(bytes, at) === 0) this.instructionCount++;
+      convention.registerUse(bytes, at, use);
+      block.general.add(use.general, use.isGuess);
+      block.vector.add(use.vector, use.isGuess);
+      if (kind >= Kind.Call) {
+        this.close(block, transfer.resolve(region, at, instruction), transfer);
+        isOver = true;
+      } else if (use.general.writes & stackPointers) {
+        block.endOfStackMoves = this.stackMoves.push(at);
+      }
+    }
+    if (flowsOn) this.fallOff(block);
+  }
+
+  private close(block: Block, exit: Exit, { to, target, symbol, mayBeEnd }: Transfer): void {
+    block.exit = exit;
+    block.to = to;
+    block.target = target;
+    block.symbol = symbol;
+    block.mayBeEnd = mayBeEnd;
+    const enters = exit === Exit.Call || exit === Exit.TailCall;
+    if (enters && !isReplaceable(this.analysis, symbol)) block.callee = to?.owner;
+  }
+
+  /** A call that nothing follows does not return. */
+  private fallOff(block: Block): void {
+    if (block.exit === Exit.Call) return;
+    block.next = this.open(block.region, block.end);
+    block.next.exit = Exit.FallsOff;
+  }
+
+  private linkIndirectJumps(): void {
+    const jumps = this.blocks.filter(({ exit }) => exit === Exit.IndirectJump);
+    if (jumps.length === 0) return;
+    let chain: Block | undefined;
+    for (const label of this.labels) {
+      const link = this.open(label.region, label.start);
+      link.taken = label;
+      link.next = chain;
+      chain = link;
+    }
+    for (const jump of jumps) jump.taken = chain;
+  }
+}
+
+/** The visitor must not keep `use`, which is filled in anew for each instruction. */
+export function stepThrough(
+  { arch }: Analysis,
+  { region, start, end }: Block,
+  visit: (at: number, use: RegisterUse) => void,
+): void {
+  const { bytes, marks } = region.code;
+  for (let at = start; at < end; at += marks[at]! & Mark.Length || 1) {
+    arch.convention.registerUse(bytes, at, use);
+    visit(at, use);
+  }
+}
+
+/** Builds each function's graph once, when it is first wanted. */
+export class Graphs {
+  private readonly built = new Map<Region, Graph>();
+  private restarting: Set<Region> | undefined;
+
+  constructor(readonly analysis: Analysis) {}
+
+  of(owner: Region): Graph {
+    let graph = this.built.get(owner);
+    if (!graph)
+      this.built.set(owner, (graph = new Graph(this.analysis, owner, this.restarts(owner))));
+    return graph;
+  }
+
+  private restarts(owner: Region): boolean {
+    if (!jumpsIndirectly(owner)) return false;
+    const isLabel = ({ side, use }: Reference) => side === Side.Body && use !== Use.Jump;
+    this.restarting ??= new Set(this.analysis.references.filter(isLabel).map(({ to }) => to));
+    return this.restarting.has(owner);
+  }
+}

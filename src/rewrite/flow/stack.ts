@@ -1,0 +1,124 @@
+/**
+ * Where the stack pointer is at the end of each block.
+ *
+ * All paths to a block agree, so one path is enough, if it is real. An edge from a call may not
+ * be, since the callee may never return, and neither may one from an indirect jump. So those are
+ * used last, and then the unwind table is believed first.
+ */
+import type { StackPosition } from '../../arch/convention';
+import { FrameCursor } from '../../dwarf/frame-instructions';
+import { type Analysis, Mark, type Region } from '../analysis/model';
+import type { Block, Graph } from './graph';
+import { Exit } from './transfer';
+
+const AT_ENTRY: StackPosition = { depth: 0, skew: 0, frameDepth: NaN };
+
+export class StackWalk {
+  private readonly positions: (StackPosition | undefined)[];
+  private readonly cursors = new Map<Region, FrameCursor>();
+  private readonly unknown: StackPosition;
+  private readonly isLandingPad: Set<Block>;
+  /** The position at the deepest indirect jump so far. */
+  private dispatch: StackPosition | undefined;
+
+  constructor(
+    private readonly analysis: Analysis,
+    private readonly graph: Graph,
+  ) {
+    const { blocks, owner } = graph;
+    const skew = analysis.arch.convention.alignedSkew ?? 0;
+    this.unknown = { depth: NaN, skew, frameDepth: NaN };
+    this.positions = new Array<StackPosition | undefined>(blocks.length).fill(undefined);
+    this.isLandingPad = new Set(graph.landingPads);
+    if (owner.symbol && !owner.isPart) this.spread(blocks[0]!, AT_ENTRY);
+    let previous: Block | undefined;
+    for (const block of blocks) {
+      if (!this.positions[block.index] && !block.isOnlyNops) {
+        const afterCall = previous?.exit === Exit.Call ? this.positions[previous.index] : undefined;
+        const described = this.described(block.region, block.start);
+        const guess = (graph.labels.length > 0 ? this.dispatch : undefined) ?? afterCall;
+        this.spread(block, described ?? guess ?? this.unknown);
+      }
+      if (!block.isOnlyNops) previous = block;
+    }
+  }
+
+  /** Before the block's last instruction, if that transfers control. */
+  at(block: Block): StackPosition {
+    return this.positions[block.index] ?? this.unknown;
+  }
+
+  /** Whether the stack pointer is back where it was at the entry; undefined if nothing says. */
+  isFrameGone(block: Block): boolean | undefined {
+    const { depth } = this.at(block);
+    if (depth === 0) return true;
+    const described = this.described(block.region, block.last);
+    // Hand-written code may have a table that says nothing, so it is not believed over a count.
+    if (depth > 0) return false;
+    return described && described.depth === 0;
+  }
+
+  isReached(block: Block): boolean {
+    return this.positions[block.index] !== undefined;
+  }
+
+  /** Whether the unwind table says that a frame exists at the block's start. */
+  isDescribedAsFramed({ region, start }: Block): boolean {
+    return (this.described(region, start)?.depth ?? 0) !== 0;
+  }
+
+  /** Whether the function is entered with a frame that it then takes down. */
+  borrowsFrame(): boolean {
+    const pops = this.positions.some((position) => position !== undefined && position.depth < 0);
+    return pops || this.isDescribedAsFramed(this.graph.blocks[0]!);
+  }
+
+  private described(region: Region, offset: number): StackPosition | undefined {
+    const { frame } = region;
+    if (!frame || offset < frame.start || offset >= frame.start + frame.length) return undefined;
+    let cursor = this.cursors.get(region);
+    if (!cursor) this.cursors.set(region, (cursor = new FrameCursor(frame)));
+    const rule = cursor.cfaAt(offset);
+    const { stackPointer, framePointer, entryOffset } = this.analysis.arch.convention.dwarf;
+    const depth = rule.isExpression ? NaN : rule.offset - entryOffset;
+    if (rule.register === stackPointer && depth >= 0) {
+      return { depth, skew: depth & 15, frameDepth: NaN };
+    }
+    return { ...this.unknown, frameDepth: rule.register === framePointer ? depth : NaN };
+  }
+
+  private spread(first: Block, start: StackPosition): void {
+    const { convention } = this.analysis.arch;
+    const { positions, graph } = this;
+    const work = [first];
+    const starts = [start];
+    for (let block = work.pop(); block; block = work.pop()) {
+      let position = starts.pop()!;
+      if (positions[block.index]) continue;
+      if (block.endOfStackMoves > block.firstStackMove) position = { ...position };
+      for (let i = block.firstStackMove; i < block.endOfStackMoves; i++) {
+        convention.moveStack(block.region.code.bytes, graph.stackMoves[i]!, position);
+      }
+      positions[block.index] = position;
+      const { exit, next, taken } = block;
+      if (exit === Exit.IndirectJump) {
+        if (!(position.depth <= (this.dispatch?.depth ?? -1))) this.dispatch = position;
+        continue;
+      }
+      if (taken) starts[work.push(taken) - 1] = position;
+      if (next && (exit !== Exit.Call || this.isOnlyReturnedTo(next))) {
+        starts[work.push(next) - 1] = position;
+      }
+    }
+  }
+
+  private isOnlyReturnedTo(first: Block): boolean {
+    const block = first.isOnlyNops ? (first.next ?? first) : first;
+    return !isJoin(first) && !isJoin(block) && !this.isLandingPad.has(block);
+  }
+}
+
+/** Whether a branch or a pointer leads to the block. */
+export function isJoin({ region, start }: Block): boolean {
+  return (region.code.marks[start]! & (Mark.Target | Mark.Taken)) !== 0;
+}

@@ -1,0 +1,129 @@
+/** Where control goes from one instruction, in terms of functions. */
+import {
+  fieldOffsetOf,
+  formOf,
+  type Instruction,
+  isCall,
+  Kind,
+  kindOf,
+} from '../../arch/instruction';
+import { STB, STT } from '../../elf/constants';
+import { endOfNops } from '../analysis/existing-pads';
+import { type Analysis, codeOfSymbol, Mark, type Region } from '../analysis/model';
+
+export const enum Exit {
+  /** On to the next instruction, or to a place in the same function. */
+  Inner,
+  Call,
+  /** A jump to an entry, or to a symbol of another object. */
+  TailCall,
+  Return,
+  /** A switch, a computed goto or a tail call. */
+  IndirectJump,
+  /** A trap, or a jump to the function's end, which is how compilers spell "unreachable". */
+  Stop,
+  /** Into another function's inside, or into bytes that are no instruction. */
+  Stray,
+  /** Past the last instruction. */
+  FallsOff,
+}
+
+/** Filled in anew for each instruction. */
+export class Transfer {
+  exit = Exit.Inner;
+  /** Where a direct transfer lands, if that is in this object. */
+  to: Region | undefined = undefined;
+  target = 0;
+  /** The symbol that its relocation names, or 0. */
+  symbol = 0;
+  /** A tail call to the function that starts where this one ends: it may be a Stop. */
+  mayBeEnd = false;
+
+  constructor(private readonly analysis: Analysis) {}
+
+  /** For an instruction of Kind.Call or later. */
+  resolve(from: Region, at: number, instruction: Instruction): Exit {
+    this.to = undefined;
+    this.symbol = 0;
+    this.mayBeEnd = false;
+    return (this.exit = this.classify(from, at, instruction));
+  }
+
+  private classify(from: Region, at: number, instruction: Instruction): Exit {
+    const kind = kindOf(instruction);
+    if (kind >= Kind.Return) return kind === Kind.Return ? Exit.Return : Exit.Stop;
+    const { arch, object } = this.analysis;
+    const { code } = from;
+    const site = at + fieldOffsetOf(instruction);
+    const isIndirect = kind === Kind.IndirectCall || kind === Kind.IndirectJump;
+    if ((code.marks[site]! & Mark.Relocated) === 0) {
+      if (isIndirect) return isCall(kind) ? Exit.Call : Exit.IndirectJump;
+      this.target = arch.targetOf(code.bytes, at, instruction);
+      const isNear = this.target >= from.start && this.target < from.limit;
+      this.to = isNear ? from : code.regionAt(this.target);
+      return isCall(kind) ? Exit.Call : this.classifyJump(from, this.to);
+    }
+    // Only the call of a TLS descriptor has a marker, and it preserves the registers.
+    if (formOf(instruction) === 0) return isCall(kind) ? Exit.Inner : Exit.IndirectJump;
+
+    const table = code.section.relocations!;
+    const index = table.indexAt(site);
+    const symbol = (this.symbol = table.symbol(index));
+    if (isCall(kind) && (this.names('__fentry__') || this.names('mcount'))) return Exit.Inner;
+    if (kind === Kind.Jump && this.names('__x86_return_thunk')) return Exit.Return;
+    const home = isIndirect ? undefined : codeOfSymbol(this.analysis, symbol);
+    if (home) {
+      const bias = arch.fieldBias(instruction);
+      this.target = object.symbols.value(symbol) + table.addend(index) + bias;
+      this.to = home.regionAt(this.target);
+    }
+    if (isCall(kind)) return Exit.Call;
+    if (this.to) return this.classifyJump(from, this.to);
+    return isIndirect && !arch.gotCoder.usesGot(table.type(index))
+      ? Exit.IndirectJump
+      : Exit.TailCall;
+  }
+
+  private classifyJump({ owner }: Region, to: Region): Exit {
+    const { target } = this;
+    const { code } = to;
+    const isNamed = this.symbol !== 0 && this.analysis.object.symbols.isFunction(this.symbol);
+    if (to.owner === owner) {
+      // A loop to the very first instruction is put behind the new code at the entry.
+      const reenters = to === owner && target === to.start && (isNamed || to.padEnd > target);
+      if (reenters && !to.isPart) return Exit.TailCall;
+      if (target < to.limit && code.instructionAt(target) >= 0) return Exit.Inner;
+    }
+    const before = code.regionAt(target - 1);
+    const isEnd = !isNamed && before.owner === owner && before.end === target;
+    if (to.owner !== owner && entersAtTop(this.analysis, to, target)) {
+      this.mayBeEnd = isEnd;
+      return Exit.TailCall;
+    }
+    const isEmptyPart = to.owner === owner && to.isPart && to.start === to.limit;
+    return (isEnd && !(to.isPart && target === to.start)) || isEmptyPart ? Exit.Stop : Exit.Stray;
+  }
+
+  private names(name: string): boolean {
+    const { symbols } = this.analysis.object;
+    const isLikely = symbols.names.startsWith(symbols.nameOffset(this.symbol), name);
+    return isLikely && symbols.name(this.symbol) === name;
+  }
+}
+
+/** Whether `target` is the region's entry, or lies behind nothing but its pad. */
+export function entersAtTop({ arch }: Analysis, to: Region, target: number): boolean {
+  if (to.isPart || target >= to.limit) return false;
+  if (target === to.start) return true;
+  return target > to.body && target === endOfNops(arch, to.code, to.body, target);
+}
+
+/** Whether the linker may put another function in place of the one that `symbol` has here. */
+export function isReplaceable({ object: { symbols } }: Analysis, symbol: number): boolean {
+  return symbols.binding(symbol) > STB.GLOBAL || symbols.type(symbol) === STT.GNU_IFUNC;
+}
+
+/** Whether the dynamic linker may, if the object goes into a shared library. */
+export function isInterposable({ object: { symbols } }: Analysis, symbol: number): boolean {
+  return !symbols.isLocal(symbol) && symbols.visibility(symbol) === 0;
+}

@@ -1,0 +1,119 @@
+/**
+ * Finds the closed functions: those whose whole call tree lies in this object, so that GCC knows
+ * every register that a call to them writes. It compiles callees first, so functions that call
+ * each other are not closed; one that only calls itself is.
+ */
+import { Kind, kindOf } from '../../arch/instruction';
+import { RegisterUse } from '../../arch/register-use';
+import { type Analysis, Mark, type Region } from '../analysis/model';
+import type { RegisterFile } from '../flow/graph';
+import { Exit, isReplaceable, Transfer } from '../flow/transfer';
+
+export interface Edge {
+  readonly callee: Region;
+  /** Where the call or the jump is, and the symbol that it names or 0. */
+  readonly from: Region;
+  readonly at: number;
+  readonly symbol: number;
+  readonly target: number;
+  /** Whether it leaves the caller closed even if the callee is not, as it may be no call. */
+  readonly isDoubtful: boolean;
+}
+
+export class Tree implements Record<RegisterFile, number> {
+  /** The registers that some function in it writes. */
+  general = 0;
+  vector = 0;
+  readonly edges: Edge[] = [];
+  /** How many of them have been followed. */
+  followed = 0;
+  isClosed = true;
+  isFinished = false;
+
+  constructor(readonly root: Region) {}
+}
+
+const use = new RegisterUse();
+
+export class CallTrees {
+  private readonly trees = new Map<Region, Tree>();
+  private readonly transfer: Transfer;
+
+  constructor(private readonly analysis: Analysis) {
+    this.transfer = new Transfer(analysis);
+  }
+
+  /** Undefined unless the function is closed. */
+  of(root: Region): Tree | undefined {
+    const tree = this.trees.get(root) ?? this.explore(root);
+    return tree.isClosed ? tree : undefined;
+  }
+
+  /** Depth first, with a stack of its own: a chain of calls can be very long. */
+  private explore(root: Region): Tree {
+    const path = [this.start(root)];
+    for (let tree; (tree = path.at(-1));) {
+      const edge = tree.isClosed ? tree.edges[tree.followed] : undefined;
+      if (!edge) {
+        if (tree.isClosed) this.addOwnWrites(tree);
+        path.pop()!.isFinished = true;
+        continue;
+      }
+      const below = this.trees.get(edge.callee);
+      if (!below) {
+        path.push(this.start(edge.callee));
+        continue;
+      }
+      tree.followed++;
+      if (below === tree || edge.isDoubtful) continue;
+      tree.isClosed = below.isClosed && below.isFinished;
+      tree.general |= below.general;
+      tree.vector |= below.vector;
+    }
+    return this.trees.get(root)!;
+  }
+
+  private start(root: Region): Tree {
+    const tree = new Tree(root);
+    this.trees.set(root, tree);
+    tree.isClosed =
+      this.addEdges(tree, root) && root.parts.every((part) => this.addEdges(tree, part));
+    return tree;
+  }
+
+  /** Returns false at the first way out of the object. */
+  private addEdges({ root, edges }: Tree, from: Region): boolean {
+    const { analysis, transfer } = this;
+    const { bytes, marks } = from.code;
+    for (let at = from.start; at < from.codeEnd; at += marks[at]! & Mark.Length || 1) {
+      if ((marks[at]! & Mark.Length) === 0) continue;
+      const instruction = analysis.arch.decode(bytes, at, from.limit);
+      if (kindOf(instruction) < Kind.Call) continue;
+      const exit = transfer.resolve(from, at, instruction);
+      if (exit === Exit.IndirectJump && !hasLabels(root)) return false;
+      if (exit !== Exit.Call && exit !== Exit.TailCall && exit !== Exit.Stray) continue;
+      const { to, symbol, target, mayBeEnd } = transfer;
+      if (!to || isReplaceable(analysis, symbol)) return false;
+      const isDoubtful = mayBeEnd || exit === Exit.Stray;
+      edges.push({ callee: to.owner, from, at, symbol, target, isDoubtful });
+    }
+    return true;
+  }
+
+  private addOwnWrites(tree: Tree): void {
+    const { convention } = this.analysis.arch;
+    for (const { code, start, codeEnd } of [tree.root, ...tree.root.parts]) {
+      const { bytes, marks } = code;
+      for (let at = start; at < codeEnd; at += marks[at]! & Mark.Length || 1) {
+        if ((marks[at]! & Mark.Length) === 0) continue;
+        convention.registerUse(bytes, at, use);
+        tree.general |= use.isGuess ? use.general.overwrites : use.general.writes;
+        tree.vector |= use.isGuess ? use.vector.overwrites : use.vector.writes;
+      }
+    }
+  }
+}
+
+function hasLabels(root: Region): boolean {
+  return root.labels.length > 0 || root.hasHiddenLabels || root.parts.some(hasLabels);
+}

@@ -1,0 +1,69 @@
+import { type Analysis, type Reference, type Region, Use } from '../analysis/model';
+import { type Block, Graphs } from '../flow/graph';
+import { CallTrees, type Tree } from './call-trees';
+import { argumentCountOf } from './library-functions';
+
+/** With more call sites than this, looking at them all costs more than it is likely to show. */
+const MOST_CALLS = 8;
+
+/** Who calls whom in one object. Everything is worked out when it is first asked for. */
+export class Calls {
+  readonly graphs: Graphs;
+  readonly trees: CallTrees;
+  private readonly argumentCounts = new Map<number, number | undefined>();
+  private incoming: Map<Region, Reference[]> | undefined;
+
+  constructor(readonly analysis: Analysis) {
+    this.graphs = new Graphs(analysis);
+    this.trees = new CallTrees(analysis);
+  }
+
+  /** The tree of the closed function that the block calls. A function cannot rely on itself. */
+  treeOf({ callee, region }: Block): Tree | undefined {
+    return callee && callee !== region.owner ? this.trees.of(callee) : undefined;
+  }
+
+  /** If the block calls a library function that is well known. */
+  argumentCountOf({ symbol, to }: Block): number | undefined {
+    if (symbol === 0 || to) return undefined;
+    const { argumentCounts } = this;
+    if (!argumentCounts.has(symbol)) {
+      argumentCounts.set(symbol, argumentCountOf(this.analysis.object.symbols.name(symbol)));
+    }
+    return argumentCounts.get(symbol);
+  }
+
+  isMain({ symbol }: Region): boolean {
+    return symbol !== undefined && symbol.isGlobal && symbol.names[0] === 'main';
+  }
+
+  /** The blocks that call or tail-call a function, if nothing else can reach it. */
+  allCallsTo(owner: Region): Block[] | undefined {
+    if (!owner.symbol || owner.symbol.isGlobal || owner.previous?.fallsThrough) return undefined;
+    const references = this.referencesTo(owner);
+    if (references.length === 0 || references.length > MOST_CALLS) return undefined;
+    const blocks: Block[] = [];
+    for (const { from, use, instruction } of references) {
+      const isCall = from && (use === Use.Call || use === Use.Jump);
+      const block = isCall ? this.graphs.of(from.owner).blockAt(from, instruction) : undefined;
+      if (block?.callee !== owner) return undefined;
+      blocks.push(block);
+    }
+    return blocks;
+  }
+
+  private referencesTo(owner: Region): Reference[] {
+    if (!this.incoming) {
+      this.incoming = new Map();
+      for (const reference of this.analysis.references) {
+        const { from, to, use, target } = reference;
+        const isOwn = from?.owner === to.owner && (use === Use.Jump || target > to.start);
+        if (use === Use.Record || use === Use.Case || (isOwn && use !== Use.Call)) continue;
+        const list = this.incoming.get(to);
+        if (list) list.push(reference);
+        else this.incoming.set(to, [reference]);
+      }
+    }
+    return this.incoming.get(owner) ?? [];
+  }
+}

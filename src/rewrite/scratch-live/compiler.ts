@@ -1,0 +1,94 @@
+/** What an object says about the compiler that made it, and the options that it had. */
+import { Decompressor, isCompressed } from '../../dwarf/compression';
+import { asBuffer } from '../../elf/archive';
+import { SHT, STT } from '../../elf/constants';
+import type { ElfObject } from '../../elf/object';
+import { InputError } from '../../errors';
+
+export interface Origin {
+  /** Made by LLVM alone, which keeps to the calling convention. */
+  isLlvm: boolean;
+  /** How many compilations went into it: more than one after `ld -r`. */
+  units: number;
+}
+
+/** What the recorded options of every compilation in the object agree on. */
+export interface Options {
+  keepsNoRegisters: boolean;
+  alignsCalls: boolean;
+  isPic: boolean;
+  isNotPic: boolean;
+}
+
+export function readOrigin(object: ElfObject): Origin {
+  const { symbols, sections } = object;
+  let comments = '';
+  let hasLlvmTable = false;
+  for (const section of sections) {
+    hasLlvmTable ||= section.type === SHT.LLVM_ADDRSIG;
+    if (section.nameStartsWith('.comment')) comments += asBuffer(section.data).toString('latin1');
+  }
+  let files = 0;
+  for (let id = 1; id < symbols.count; id++) if (symbols.type(id) === STT.FILE) files++;
+  const gccUnits = comments.split('GCC:').length - 1;
+  const isLlvm = gccUnits === 0 && (hasLlvmTable || /clang version|rustc version/.test(comments));
+  const isMixed = gccUnits > 0 && /clang version|rustc version/.test(comments);
+  return { isLlvm, units: Math.max(files, gccUnits + Number(isMixed), 1) };
+}
+
+export function readOptions(object: ElfObject, { units }: Origin): Options | undefined {
+  for (const name of ['.GCC.command.line', '.debug_str', '.zdebug_str']) {
+    const lines = commandLines(object, name);
+    if (lines.length < units) continue;
+    const all = lines.map(optionsOf);
+    const agree = (key: keyof Options) => all.every((options) => options[key]);
+    return {
+      keepsNoRegisters: agree('keepsNoRegisters'),
+      alignsCalls: agree('alignsCalls'),
+      isPic: agree('isPic'),
+      isNotPic: agree('isNotPic'),
+    };
+  }
+  return undefined;
+}
+
+/** Each is the language, the version and the options: `GNU C17 12.2.0 -g -O2`. */
+function commandLines(object: ElfObject, name: string): string[] {
+  const section = object.sections.find((each) => each.nameStartsWith(name) && each.name === name);
+  if (!section) return [];
+  let text: Buffer;
+  try {
+    text = asBuffer(isCompressed(section) ? new Decompressor().decompress(section) : section.data);
+  } catch (error) {
+    // The update of the debug information reports it, unless that is dropped.
+    if (error instanceof InputError) return [];
+    throw error;
+  }
+  const lines: string[] = [];
+  for (let at = text.indexOf('GNU '); at >= 0; at = text.indexOf('GNU ', at)) {
+    const isStart = at === 0 || text[at - 1] === 0;
+    const end = text.indexOf(0, at);
+    if (end < 0) break;
+    const line = isStart ? text.toString('latin1', at, end) : '';
+    // At link time, each function has the options of its own file, which the line leaves out.
+    if (line.startsWith('GNU GIMPLE')) return [];
+    if (/^GNU \S+ \d[^ ]*( [^-]\S*)* -/.test(line)) lines.push(line);
+    at = end;
+  }
+  return lines;
+}
+
+function optionsOf(line: string): Options {
+  const words = line.split(' ');
+  const last = (pattern: RegExp) => words.findLast((word) => pattern.test(word)) ?? '';
+  const isOptimised = !/^(-O[01g]?)?$/.test(last(/^-O/));
+  const choice = last(/^-f(no-)?ipa-ra$/);
+  const isPic = /^-f(pic|PIC)$/.test(last(/^-f(no-)?(pic|PIC|pie|PIE)$/));
+  const isPadded = /=[1-9]/.test(last(/^-fpatchable-function-entry=/));
+  return {
+    keepsNoRegisters: isPadded || (choice === '' ? !isOptimised : choice === '-fno-ipa-ra'),
+    alignsCalls: last(/^-f(no-)?ipa-stack-alignment$/).startsWith('-fno'),
+    isPic,
+    isNotPic: !isPic,
+  };
+}

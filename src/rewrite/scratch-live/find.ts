@@ -1,0 +1,232 @@
+/**
+ * Finds the scratch-live functions.
+ *
+ * GCC relies on a closed callee in two ways: it keeps values in the scratch registers that the
+ * callee's tree leaves alone (-fipa-ra), and it calls with a stack that is not aligned
+ * (-fipa-stack-alignment). A misaligned call, or a kept register that the caller reads, is
+ * *proved*. A register that may only be passed on is a *suspicion*, which the same bytes would
+ * raise with no value in it. Suspicions count, unless the object shows that GCC was not looking.
+ */
+import { ALL_REGISTERS } from '../../arch/register-use';
+import { type Analysis, type Reference, type Region, Use } from '../analysis/model';
+import type { Block, Graph } from '../flow/graph';
+import { StackWalk } from '../flow/stack';
+import { Exit, isInterposable, isReplaceable } from '../flow/transfer';
+import type { Edge } from './call-trees';
+import { Calls } from './calls';
+import { type Options, type Origin, readOptions, readOrigin } from './compiler';
+import { callsTakenAsUnknown, looksPic, looksUnoptimised } from './evidence';
+import { Liveness } from './liveness';
+
+/** One callee that GCC took as unknown may have an attribute that says so. */
+const UNKNOWN_CALLEES = 2;
+const OUTLINED = 'OUTLINED_FUNCTION_';
+
+/** What callers count on when they call one function, directly or not. */
+export class Reliance {
+  /** The registers that must survive it. */
+  general = 0;
+  vector = 0;
+  isMisaligned = false;
+  isProved = false;
+  /** The direct calls and tail calls by which that reaches it. */
+  readonly edges: Edge[] = [];
+  /** Whether something else does too. */
+  hasOtherCalls = false;
+}
+
+export class ScratchLive {
+  readonly calls: Calls;
+  readonly general: Liveness;
+  readonly vector: Liveness;
+  readonly functions = new Map<Region, Reliance>();
+  private origin!: Origin;
+  private recorded: { options: Options | undefined } | undefined;
+  private pic: { is: boolean | undefined } | undefined;
+  /** Whether a proved call goes through an interposable symbol, which -fPIC would forbid. */
+  private bindsGlobals = false;
+
+  /** Unless `isExhaustive`, a function that is known to be relied on is not looked at again. */
+  constructor(
+    private readonly analysis: Analysis,
+    private readonly isExhaustive: boolean,
+  ) {
+    this.calls = new Calls(analysis);
+    this.general = new Liveness(this.calls, 'general');
+    this.vector = new Liveness(this.calls, 'vector');
+    const direct = analysis.references.filter((each) => isBoundCall(analysis, each));
+    const far = analysis.references.filter((each) => isFarAddress(analysis, each));
+    if (direct.length === 0 && far.length === 0) return;
+    this.origin = readOrigin(analysis.object);
+    if (analysis.object.symbols.names.mentions(OUTLINED)) this.markOutlined();
+    if (this.origin.isLlvm) return;
+    this.examine(direct.filter(({ to }) => this.calls.trees.of(to.owner)));
+    this.markFarCallees(far);
+  }
+
+  /** Whether a call through the edge's symbol is sure to reach the function in this object. */
+  isBound({ symbol }: Edge): boolean {
+    if (!isInterposable(this.analysis, symbol)) return true;
+    const isProgram = () => this.analysis.functions.some((region) => this.calls.isMain(region));
+    return this.isPic() === false || (this.origin.units === 1 && isProgram());
+  }
+
+  private examine(calls: Reference[]): void {
+    const { graphs } = this.calls;
+    const suspects: [Graph, Block][] = [];
+    const stacks = new Map<Graph, StackWalk>();
+    let keepsRegisters = false;
+    for (const { from, to, instruction } of calls) {
+      if (keepsRegisters && this.isSettled(to.owner)) continue;
+      const graph = graphs.of(from!.owner);
+      const call = graph.blockAt(from!, instruction);
+      if (call?.exit !== Exit.Call || !call.callee) continue;
+      const general = this.general.neededAcross(graph, call);
+      const vector = this.vector.neededAcross(graph, call);
+      const { alignedSkew } = this.analysis.arch.convention;
+      if (alignedSkew !== undefined && !stacks.has(graph)) {
+        stacks.set(graph, new StackWalk(this.analysis, graph));
+      }
+      const isMisaligned = stacks.get(graph)?.at(call).skew !== alignedSkew;
+      keepsRegisters ||= (general | vector) !== 0;
+      if (general || vector || isMisaligned) this.mark(call, general, vector, isMisaligned, true);
+      suspects.push([graph, call]);
+    }
+
+    const open = suspects.filter(([, call]) => !this.isSettled(call.callee!));
+    if (open.length === 0) return;
+    if (!keepsRegisters && (this.options()?.keepsNoRegisters || looksUnoptimised(this.analysis))) {
+      return;
+    }
+    const isCleared = this.clearedCalls(suspects, keepsRegisters);
+    for (const [graph, call] of open) {
+      if (this.isSettled(call.callee!) || isCleared(call)) continue;
+      const general = this.general.mayBeReadAcross(graph, call);
+      const isEnough = general !== 0 && !this.isExhaustive;
+      const vector = isEnough ? 0 : this.vector.mayBeReadAcross(graph, call);
+      if (general || vector) this.mark(call, general, vector, false, false);
+    }
+  }
+
+  private isSettled(callee: Region): boolean {
+    return !this.isExhaustive && this.functions.has(callee);
+  }
+
+  /** Returns a test for the calls that GCC cannot have relied on, whatever they look like. */
+  private clearedCalls(sites: [Graph, Block][], keepsRegisters: boolean) {
+    const unknown = new Set<Region>();
+    const bound = new Set<Region>();
+    for (const graph of new Set(sites.map(([each]) => each))) {
+      for (const { callee, symbol } of callsTakenAsUnknown(this.calls, graph)) {
+        const known = this.functions.get(callee!);
+        if (known && (known.general | known.vector) !== 0) continue;
+        unknown.add(callee!);
+        if (!isInterposable(this.analysis, symbol)) bound.add(callee!);
+      }
+    }
+    const isWhole = this.origin.units === 1;
+    const isOff = isWhole && !keepsRegisters && bound.size >= UNKNOWN_CALLEES;
+    const sparesGlobals =
+      isWhole && !keepsRegisters && unknown.size - bound.size >= UNKNOWN_CALLEES;
+    return ({ callee, symbol }: Block) =>
+      isOff ||
+      (isWhole && unknown.has(callee!)) ||
+      (isInterposable(this.analysis, symbol) && (sparesGlobals || this.isPic() === true));
+  }
+
+  private options(): Options | undefined {
+    return (this.recorded ??= { options: readOptions(this.analysis.object, this.origin) }).options;
+  }
+
+  private isPic(): boolean | undefined {
+    if (this.origin.units === 1 && this.bindsGlobals) return false;
+    const options = this.options();
+    if (options?.isPic || options?.isNotPic) return options.isPic;
+    return (this.pic ??= { is: this.origin.units > 1 ? undefined : looksPic(this.analysis) }).is;
+  }
+
+  /** Marks the callee of `call` and its whole tree. */
+  private mark(
+    call: Block,
+    general: number,
+    vector: number,
+    isMisaligned: boolean,
+    isProved: boolean,
+  ) {
+    const { region: from, last: at, symbol, target } = call;
+    const first: Edge = { callee: call.callee!, from, at, symbol, target, isDoubtful: false };
+    this.relianceOn(first.callee).edges.push(first);
+    const work = [first];
+    for (let edge = work.pop(); edge; edge = work.pop()) {
+      const tree = this.calls.trees.of(edge.callee);
+      if (!tree) continue;
+      this.bindsGlobals ||= isProved && isInterposable(this.analysis, edge.symbol);
+      const reliance = this.relianceOn(edge.callee);
+      const { general: oldGeneral, vector: oldVector, isMisaligned: wasMisaligned } = reliance;
+      const isNew = (oldGeneral | oldVector) === 0 && !wasMisaligned;
+      const grows =
+        (general & ~oldGeneral) | (vector & ~oldVector) || (isMisaligned && !wasMisaligned);
+      if (!grows && (reliance.isProved || !isProved)) continue;
+      reliance.general |= general;
+      reliance.vector |= vector;
+      reliance.isMisaligned ||= isMisaligned;
+      reliance.isProved ||= isProved;
+      for (const inner of tree.edges) {
+        if (isNew && this.calls.trees.of(inner.callee))
+          this.relianceOn(inner.callee).edges.push(inner);
+        work.push(inner);
+      }
+    }
+  }
+
+  private relianceOn(callee: Region): Reliance {
+    let reliance = this.functions.get(callee);
+    if (!reliance) this.functions.set(callee, (reliance = new Reliance()));
+    return reliance;
+  }
+
+  private markWhollyReliedOn(callee: Region): Reliance {
+    const reliance = this.relianceOn(callee);
+    reliance.general = reliance.vector = ALL_REGISTERS;
+    return reliance;
+  }
+
+  /** LLVM's outliner cuts these out of the middle of functions, with every register live. */
+  private markOutlined(): void {
+    for (const { use, from, to, target, instruction: at } of this.analysis.references) {
+      const isTransfer = from && at >= 0 && (use === Use.Call || use === Use.Jump);
+      if (!isTransfer || !to.symbol?.names[0]!.startsWith(OUTLINED)) continue;
+      const reliance = this.markWhollyReliedOn(to);
+      reliance.isProved = true;
+      reliance.edges.push({ callee: to, from, at, symbol: 0, target, isDoubtful: false });
+    }
+  }
+
+  /** The large code model calls through registers, so which call goes where is not known. */
+  private markFarCallees(addresses: Reference[]): void {
+    const options = addresses.length > 0 ? this.options() : undefined;
+    if (options?.keepsNoRegisters && options.alignsCalls) return;
+    const callers = new Set(addresses.map(({ from }) => from!.owner));
+    for (const { to } of addresses) {
+      if (callers.has(to) || this.calls.trees.of(to))
+        this.markWhollyReliedOn(to).hasOtherCalls = true;
+    }
+  }
+}
+
+function symbolOf({ holder, relocation }: Reference): number {
+  return relocation < 0 ? 0 : holder.relocations!.symbol(relocation);
+}
+
+function isBoundCall(analysis: Analysis, reference: Reference): boolean {
+  const { use, instruction } = reference;
+  return use === Use.Call && instruction >= 0 && !isReplaceable(analysis, symbolOf(reference));
+}
+
+/** Whether an instruction holds all 64 bits of a function's address. */
+function isFarAddress(analysis: Analysis, reference: Reference): boolean {
+  const { use, instruction, holder, relocation, to, target } = reference;
+  if (use !== Use.Address || instruction < 0 || relocation < 0 || target !== to.start) return false;
+  const size = analysis.arch.relocationSize(holder.relocations!.type(relocation));
+  return size === 8 && !isReplaceable(analysis, symbolOf(reference));
+}
