@@ -28,6 +28,7 @@ for package in $packages; do
   dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed ||
     missing="$missing $package"
 done
+[ "${1:-test}" = demo ] || "$(dirname "$0")/fetch-xray-runtime.sh"
 [ -n "$missing" ] || exit 0
 
 if [ "$(id -u)" -eq 0 ]; then

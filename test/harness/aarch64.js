@@ -1,6 +1,8 @@
 /** What the harness knows of AArch64: llvm-objdump's text, and the forms an edit may take. */
 const NOP = 0xd503201f;
 const SLED_LENGTH = 32;
+const PUSH = 0xf81f0fe0;
+const POP = 0xf84107e0;
 const BR = 0xd61f0000;
 const MOV = 0xaa0003e0;
 
@@ -49,7 +51,13 @@ function jumpAt(bytes, at) {
   return { end: at + 4, target: at + relativeField(word).distance };
 }
 
+/** A register that the patched sled overwrites may wait on the stack. */
 function sledLength(bytes, at) {
+  if (agree(PUSH, wordAt(bytes, at), ~31)) {
+    const inner = sledLength(bytes, at + 4);
+    const pop = POP | (wordAt(bytes, at) & 31);
+    return inner && agree(pop, wordAt(bytes, at + 4 + inner), -1) ? inner + 8 : 0;
+  }
   if (jumpAt(bytes, at)?.target !== at + SLED_LENGTH) return 0;
   for (let i = 4; i < SLED_LENGTH; i += 4) if (wordAt(bytes, at + i) !== NOP) return 0;
   return SLED_LENGTH;
@@ -64,17 +72,15 @@ function matchInverted(old, bytes, at, allow) {
   return jump?.end === at + relativeField(word).distance ? jump : null;
 }
 
-/** `br xN` through another register: x16 or x17 for BTI, or one that a sled leaves alone. */
-function matchMovedBranch(old, bytes, start, allow) {
+/** `br xN` through another register: x16 or x17, for BTI. */
+function matchMovedBranch(old, bytes, start) {
   let register = (old >> 5) & 31;
   for (let at = start; ; at += 4) {
-    const sled = allow.xray ? sledLength(bytes, at) : 0;
-    at += sled;
     const word = wordAt(bytes, at);
     if (agree(BR | (register << 5), word, -1)) return { end: at + 4 };
     if (!agree(MOV | (register << 16), word, ~31)) return null;
     register = word & 31;
-    if (register > 17 || register < (allow.xray ? 9 : 16)) return null;
+    if (register > 17 || register < 16) return null;
   }
 }
 
@@ -98,8 +104,8 @@ function match(instruction, oldBytes, bytes, at, allow) {
   if (agree(old, word, allow.switchTables ? ~freeBits : -1)) return { end: at + 4 };
   const acceptsMore = isBti(old) && isBti(word) && (old & ~word) === 0;
   if (allow.landingPads && acceptsMore) return { end: at + 4 };
-  const mayMove = (allow.landingPads || allow.xray) && agree(BR, old, ~0x3e0);
-  return mayMove ? matchMovedBranch(old, bytes, at, allow) : null;
+  const mayMove = allow.landingPads && agree(BR, old, ~0x3e0);
+  return mayMove ? matchMovedBranch(old, bytes, at) : null;
 }
 
 module.exports = {

@@ -1,16 +1,14 @@
 /** Finds the functions that need more registers to survive than a patched sled saves. */
-import type { RegisterUse } from '../../../arch/register-use';
+import { ALL_REGISTERS, type RegisterUse } from '../../../arch/register-use';
 import type { SkipReason } from '../../../skip-reasons';
 import type { Analysis, FunctionRegion } from '../../analysis/model';
 import { countRegisters, flowForward } from '../../flow/dataflow';
-import { type Block, type Graph, stepThrough } from '../../flow/graph';
+import { type Block, type Graph, type RegisterFile, stepThrough } from '../../flow/graph';
 import { Exit } from '../../flow/transfer';
 import type { Surroundings } from './surroundings';
 
 const FILES = ['general', 'vector'] as const;
 const STO_AARCH64_VARIANT_PCS = 0x80;
-/** One may be a `pop` that only drops a word. */
-const RESTORED_REGISTERS = 2;
 
 export function whyRegistersAreLost(
   surroundings: Surroundings,
@@ -38,7 +36,7 @@ export function whyRegistersAreLost(
   const { symbols } = analysis.object;
   const isVariant = region.symbol.symbols.some((id) => symbols.other(id) & STO_AARCH64_VARIANT_PCS);
   const isUnusual =
-    general || vector || isVariant || restoresScratchRegisters(surroundings, graph, exits);
+    general || vector || isVariant || restoresScratchRegisters(analysis, graph, exits);
   return isUnusual ? 'calling-convention' : undefined;
 }
 
@@ -79,29 +77,47 @@ function leavesWideVector(analysis: Analysis, graph: Graph, exits: Block[]): boo
 }
 
 /** As under `ms_abi` or `preserve_most`: it saves scratch registers, and reloads them to return. */
-function restoresScratchRegisters(
-  surroundings: Surroundings,
-  graph: Graph,
-  exits: Block[],
-): boolean {
-  const { analysis } = surroundings;
+function restoresScratchRegisters(analysis: Analysis, graph: Graph, exits: Block[]): boolean {
   const { convention, sledCoder } = analysis.arch;
   const frame = convention.stackPointer | convention.framePointer;
   const returns = exits.filter(({ exit }) => exit === Exit.Return);
+  // Around calls, a push and a pop of one register may only align the stack.
+  const telling = graph.blocks.some(({ exit }) => exit === Exit.Call) ? 2 : 1;
   return FILES.some((file) => {
     const lost = convention[file].scratch & ~sledCoder.keptOnExit[file];
-    const saved = graph.blocks[0]!.effectOn(file).reads & lost;
-    if (countRegisters(saved) < RESTORED_REGISTERS) return false;
+    const saved = savedOnEntry(analysis, graph, file) & lost;
+    if (countRegisters(saved) < telling) return false;
     // The complement, so that it takes every path to count as reloaded.
-    const notReloaded = setsAtEnds(analysis, graph, -1, (registers, use) => {
+    const notReloaded = setsAtEnds(analysis, graph, ALL_REGISTERS, (registers, use) => {
       const { reads, writes, overwrites } = use[file];
-      const isReload = use.general.reads & frame && (reads & ~frame) === 0;
+      const isReload = use.general.reads & frame && (reads & overwrites & lost) === 0;
       return (registers | reads | writes) & ~(isReload ? overwrites : 0);
     });
-    return returns.some(
-      (block) => countRegisters(saved & ~notReloaded(block)) >= RESTORED_REGISTERS,
-    );
+    return returns.some((block) => countRegisters(saved & ~notReloaded(block)) >= telling);
   });
+}
+
+/** The registers that the function stores in its frame with the values that it was given. */
+function savedOnEntry(analysis: Analysis, graph: Graph, file: RegisterFile): number {
+  const { stackPointer, framePointer } = analysis.arch.convention;
+  const changed = flowForward(
+    graph,
+    () => 0,
+    (block, before) =>
+      block.exit === Exit.Call ? ALL_REGISTERS : before | block.effectOn(file).mayWrite,
+  );
+  let saved = 0;
+  for (const block of graph.blocks) {
+    let given = block.effectOn(file).reads & ~changed[block.index]!;
+    if (given === 0) continue;
+    stepThrough(analysis, block, (_at, use) => {
+      const isStore = ((use.general.writes & ~stackPointer) | use.vector.writes) === 0;
+      if (isStore && use.general.reads & (stackPointer | framePointer))
+        saved |= use[file].reads & given;
+      given &= ~use[file].writes;
+    });
+  }
+  return saved;
 }
 
 /** Carries a set of registers through each instruction. A call makes it `initial` again. */

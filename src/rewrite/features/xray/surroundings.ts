@@ -78,7 +78,7 @@ export class Surroundings {
    */
   runsOn(graph: Graph, block: Block): boolean {
     const stack = this.stackOf(graph);
-    if (!stack.isReached(block)) return false;
+    if (!stack.isReached(block) || graph.owner.obstacle === 'signal-trampoline') return false;
     const { next } = block.region;
     if (stack.isFrameGone(block) !== false) return true;
     return (
