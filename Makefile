@@ -1,7 +1,7 @@
 # docs/testing.md describes these targets.
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: build setup lint test matrix corpus fuzz demo clean
+.PHONY: build setup lint test matrix corpus fuzz bench demo clean
 
 build: $(INSTALLED)
 	npm run --silent build
@@ -27,6 +27,10 @@ corpus: setup build
 
 fuzz: setup build
 	node scripts/fuzz.js $(OPTIONS)
+
+# make bench PARTS='object crypto'
+bench: setup build
+	node scripts/bench/main.js $(PARTS)
 
 demo: build
 	scripts/setup.sh demo

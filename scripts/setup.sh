@@ -13,7 +13,7 @@ if [ "${1:-test}" != demo ]; then
     g++ binutils make git
     clang-19 lld-19 llvm-19 libclang-rt-19-dev mold nasm
     qemu-user uftrace elfutils gdb gdb-multiarch
-    cmake ninja-build ccache llvm-14-dev
+    cmake ninja-build ccache llvm-14-dev hyperfine time
     systemtap-sdt-dev libsqlite3-dev libssl-dev libgmp-dev libffi-dev libgcrypt20-dev"
   command -v rustc >/dev/null || packages="$packages rustc cargo"
 fi

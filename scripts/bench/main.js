@@ -1,0 +1,181 @@
+// Measures each figure of docs/performance.md beside its baseline. Arguments choose the groups.
+const fs = require('node:fs');
+const os = require('node:os');
+const path = require('node:path');
+const {
+  compile,
+  execute,
+  findLibrary,
+  link,
+  run,
+  tempDir,
+  testdata,
+} = require('../../test/support');
+const inputs = require('./inputs');
+const { medians, peakMegabytes } = require('./measure');
+
+const command = inputs.installedCommand();
+const directory = tempDir();
+const output = path.join(directory, 'output');
+const rewriting = (input, ...options) => [command, '-q', ...options, input, '-o', output];
+
+const time = (seconds) =>
+  seconds < 1 ? `${(seconds * 1000).toPrecision(3)} ms` : `${seconds.toPrecision(3)} s`;
+const megabytes = (value) => `${value.toFixed(0)} MB`;
+const bytes = (value) => `${value} B`;
+const sizeOf = (file) => fs.statSync(file).size / 1e6;
+
+function report(work, value, baselineName, baseline, show, limit) {
+  const ratio = value / baseline;
+  const verdict = limit ? `${ratio <= limit ? 'within' : 'MISSES'} ${limit}x` : '';
+  const cells = [
+    work,
+    show(value),
+    `${baselineName}: ${show(baseline)}`,
+    `${ratio.toPrecision(4)}x`,
+    verdict,
+  ];
+  console.log(cells.map((cell, index) => cell.padEnd([44, 11, 42, 10, 0][index])).join(''));
+}
+
+function reportMemory(work, commandLine, largest, threads) {
+  const allowed = 150 + 5 * largest * threads;
+  report(
+    `${work}, peak memory`,
+    peakMegabytes(commandLine),
+    '150 MB + 5x a thread',
+    allowed,
+    megabytes,
+    1,
+  );
+}
+
+const GROUPS = {
+  object() {
+    const flags = ['-O2', '-g'];
+    const objects = [testdata('programs/c/control.c'), testdata('libraries/libstdc++.cc')].map(
+      (file) => compile(file, { flags }),
+    );
+    const [node, ...times] = medians(
+      [['node', '-e', '0'], ...objects.map((file) => rewriting(file))],
+      { rounds: 10, runs: 6 },
+    );
+    objects.forEach((file, index) => {
+      const work = `${index ? 'C++' : 'C'} object, ${(sizeOf(file) * 1000).toFixed(0)} kB`;
+      report(work, times[index], 'node -e 0', node, time, index ? undefined : 2.5);
+    });
+  },
+
+  crypto() {
+    const library = findLibrary('x86_64', 'libcrypto.a');
+    const copiers = ['objcopy', 'llvm-objcopy-19'].map((tool) => [tool, library, output]);
+    const [ours, gnu, llvm] = medians([rewriting(library), ...copiers], { rounds: 5, runs: 3 });
+    report('libcrypto.a', ours, 'objcopy', gnu, time, 2);
+    report('libcrypto.a', ours, 'llvm-objcopy', llvm, time);
+    reportMemory('libcrypto.a', rewriting(library), sizeOf(library), 1);
+  },
+
+  llvm() {
+    const libraries = inputs.llvmLibraries();
+    const all = (jobs) => [
+      command,
+      '-q',
+      ...jobs,
+      '--out-dir',
+      path.join(directory, 'llvm'),
+      ...libraries,
+    ];
+    const copyEach = [
+      'sh',
+      '-c',
+      'for file; do objcopy "$file" "$0/llvm/${file##*/}"; done',
+      directory,
+      ...libraries,
+    ];
+    const [ours, single, gnu] = medians([all([]), all(['-j1']), copyEach], { rounds: 3 });
+    report(`${libraries.length} LLVM libraries`, ours, 'objcopy over each', gnu, time, 1);
+    report(`${libraries.length} LLVM libraries, -j1`, single, 'objcopy over each', gnu, time);
+    const largest = Math.max(...libraries.map(sizeOf));
+    for (const jobs of [1, 2])
+      reportMemory(`LLVM libraries, -j${jobs}`, all([`-j${jobs}`]), largest, jobs);
+  },
+
+  scaling() {
+    const objects = [200_000, 20_000].map(inputs.manyFunctions);
+    const commands = objects.map((file) => rewriting(file, '--pad', '20,4'));
+    const [large, small] = medians(commands, { rounds: 5 });
+    report('200,000 functions', large, '20,000', small, time, 12);
+    report(
+      '200,000 functions, peak memory',
+      peakMegabytes(commands[0]),
+      '20,000',
+      peakMegabytes(commands[1]),
+      megabytes,
+      12,
+    );
+    reportMemory('200,000 functions', commands[0], sizeOf(objects[0]), 1);
+  },
+
+  sqlite() {
+    const plain = inputs.compileSqlite('plain', []);
+    const flagged = inputs.compileSqlite('flagged', ['-fpatchable-function-entry=5']);
+    const driver = path.join(directory, 'driver.o');
+    run('gcc', [
+      '-O2',
+      `-I${inputs.sqliteDirectory()}`,
+      '-c',
+      testdata('bench/sqlite.c'),
+      '-o',
+      driver,
+    ]);
+    const padded = path.join(directory, 'padded.o');
+    run(command, ['-q', plain.object, '-o', padded]);
+    const programs = [padded, flagged.object].map((object) =>
+      link([driver, object], { linkFlags: ['-lm'] }),
+    );
+    if (execute(programs[0]) !== execute(programs[1]))
+      throw new Error('the two builds of SQLite disagree');
+    const [ours, theirs] = medians(
+      programs.map((program) => [program]),
+      { rounds: 31 },
+    );
+    report('run time of padded SQLite', ours, "gcc's flag", theirs, time, 1.02);
+    const codeSize = (file) =>
+      [...run('size', ['-A', file]).matchAll(/^\.text\S* +(\d+)/gm)].reduce(
+        (sum, [, size]) => sum + Number(size),
+        0,
+      );
+    report('its code', codeSize(padded), "gcc's flag", codeSize(flagged.object), bytes, 1.02);
+  },
+
+  features() {
+    const { object } = inputs.compileSqlite('plain', []);
+    const recompile = inputs.compileSqlite('flagged', ['-fpatchable-function-entry=5']).seconds;
+    const stripped = path.join(directory, 'stripped.o');
+    run('strip', ['-g', object, '-o', stripped]);
+    for (const feature of [
+      '--pad=5',
+      '--jump-table',
+      '--hotpatch',
+      '--cf-protection=full',
+      '--xray',
+    ]) {
+      const [debug, bare] = medians(
+        [object, stripped].map((file) => rewriting(file, feature)),
+        { rounds: 5 },
+      );
+      if (feature === '--pad=5')
+        report('SQLite -O2 -g, --pad=5', debug, 'a recompile', recompile, time);
+      report(`SQLite -O2 -g, ${feature}`, debug, 'with no debug information', bare, time);
+    }
+    reportMemory('SQLite -O2 -g', rewriting(object), sizeOf(object), 1);
+  },
+};
+
+console.log(`${os.cpus()[0].model}, ${os.availableParallelism()} cores, Node ${process.version}`);
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS);
+for (const name of chosen) {
+  if (!Object.hasOwn(GROUPS, name))
+    throw new Error(`the groups are ${Object.keys(GROUPS).join(', ')}`);
+  GROUPS[name]();
+}
