@@ -2,6 +2,7 @@
 INSTALLED := node_modules/.package-lock.json
 
 .PHONY: build setup lint test matrix corpus fuzz bench demo clean
+.NOTPARALLEL:
 
 build: $(INSTALLED)
 	npm run --silent build
@@ -16,10 +17,10 @@ lint: $(INSTALLED)
 	npm run --silent lint
 
 test: setup build lint
-	npx jest
+	npx jest --maxWorkers=100%
 
 matrix: setup build
-	FULL_MATRIX=1 npx jest test/matrix
+	FULL_MATRIX=1 npx jest --maxWorkers=100% test/matrix
 
 # make corpus LIBRARIES='libc\.a|libgmp' OPTIONS=--xray
 corpus: setup build

@@ -1,6 +1,9 @@
 /** Debug information over the compiler matrix, in each DWARF version and compressed. */
 const { assertEquivalent, assertPadded, readObjects } = require('../harness');
-const { MATRIX, PROGRAMS, compileProgram, inTurn, rewrite, withFlags } = require('../support');
+const support = require('../support');
+
+const { ARCHES, MATRIX, PROGRAMS, compile, compileProgram, inTurn, rewrite, testdata } = support;
+const { withFlags } = support;
 
 const SHF_COMPRESSED = 0x800;
 const FORMATS = [
@@ -53,4 +56,10 @@ test.each(CASES)('%s', (_, { program, build, format, pad }) => {
   expect(locations).toBeGreaterThan(50);
   // LLVM's verifier hangs on some of gcc's optimised output, before any rewrite.
   if (build.compiler === 'clang' || build.level === '-O0') expect(verified).toBe(true);
+});
+
+test.each(ARCHES)("LLVM's verifier accepts optimised %s gcc output that it can finish", (arch) => {
+  const object = compile(testdata('programs/c/symbols.c'), { arch, flags: ['-O2', '-g'] });
+  const { files } = rewrite([object], ['--pad', '70,1']);
+  expect(assertEquivalent([object], files, { debug: true }).verified).toBe(true);
 });
