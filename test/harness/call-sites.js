@@ -1,8 +1,9 @@
 /** Reads a function's table in .gcc_except_table. */
 const { referenceOf } = require('./references');
-const { within } = require('./sorted');
+const { countBelow, within } = require('./sorted');
 
 const OMITTED = 0xff;
+const SHORTEST_SITE = 4;
 const WIDTHS = { 0: 8, 2: 2, 3: 4, 4: 8, 10: 2, 11: 4, 12: 8 };
 
 class Cursor {
@@ -67,7 +68,11 @@ function parse({ offset: functionStart, lsda: { section, offset }, section: code
   const encoding = cursor.byte();
   const actionsStart = cursor.leb() + cursor.at;
   const sites = [];
-  while (cursor.at < actionsStart) {
+  // The parts of a split function share one action table, and each part's length runs up to it.
+  const { lsdaStarts } = section;
+  const nextHeader = lsdaStarts[countBelow(lsdaStarts, offset + 1, (start) => start)];
+  const limit = Math.min(actionsStart, nextHeader ?? Infinity);
+  while (cursor.at + SHORTEST_SITE <= limit) {
     const [start, length, landingPad] = [0, 1, 2].map(() => cursor.encoded(encoding));
     const action = cursor.leb();
     sites.push({

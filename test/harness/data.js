@@ -76,7 +76,7 @@ function comparePointers(section, allow, report) {
     const olds = read(section, fromBase);
     const nexts = read(section.counterpart, fromBase);
     const holdsLabels = olds.some(
-      (old) => old.section?.isCode && !entryAt(old.section, old.offset),
+      (old) => old.section?.isCode && entryAt(old.section, old.offset)?.isCold !== false,
     );
     const kind = isNote ? 'note' : holdsLabels && user ? 'case' : 'address';
     olds.forEach((old, index) => {

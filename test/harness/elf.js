@@ -14,7 +14,7 @@ const stringAt = (table, at) => table.latin1Slice(at, table.indexOf(0, at));
 const isElf = (bytes) => bytes.length > 64 && bytes.latin1Slice(0, 6) === '\x7fELF\x02\x01';
 const isFunction = (symbol) => symbol.type === STT.FUNC || symbol.type === STT.IFUNC;
 const isMappingSymbol = (symbol) => /^\$[xd](\.|$)/.test(symbol.name);
-const isColdPart = (symbol) => /\.cold(\.\d+)?$/.test(symbol.name);
+const isColdPart = (symbol) => /\.(cold(\.\d+)?|__part\.\d+|eh)$/.test(symbol.name);
 
 function readSections(bytes) {
   const table = int64(bytes, 40);

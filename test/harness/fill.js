@@ -1,8 +1,14 @@
-/** Recognises bytes that do nothing. `code` is any `{ arch, bytes }`. */
+/** Recognises bytes that do nothing. `code` is what `codeOf` returns. */
+const { within } = require('./sorted');
+
 const ARCHITECTURES = { x86_64: require('./x86'), aarch64: require('./aarch64') };
 
 /** The bytes of a section, with the knowledge of its architecture. */
-const codeOf = (section) => ({ arch: ARCHITECTURES[section.object.arch], bytes: section.data });
+const codeOf = (section) => ({
+  arch: ARCHITECTURES[section.object.arch],
+  bytes: section.data,
+  section,
+});
 
 /** The end of the NOPs at `start` that lie before `limit`. */
 function skipNops({ arch, bytes }, start, limit) {
@@ -15,6 +21,7 @@ function skipNops({ arch, bytes }, start, limit) {
 function skipHop(code, at, limit) {
   const jump = code.arch.jumpAt(code.bytes, at);
   if (!jump || jump.target > limit) return at;
+  if (within(code.section.relocations, at, jump.end).length > 0) return at;
   return skipNops(code, jump.end, jump.target) === jump.target ? jump.target : at;
 }
 

@@ -101,7 +101,8 @@ function isSameReference(old, next, use, allow) {
     if (old.symbol?.counterpart !== next.symbol) return false;
   }
   if (old.symbol && next.symbol && !mayRebind) {
-    if (old.type !== next.type || old.fromEnd !== next.fromEnd) return false;
+    const isSameField = old.type === next.type && old.fromEnd === next.fromEnd;
+    if (!isSameField && !use.isWidened) return false;
     if ((old.symbol.type === STT.IFUNC) !== (next.symbol.type === STT.IFUNC)) return false;
   }
   if (!old.section) return old.offset === next.offset;
@@ -118,10 +119,14 @@ function lostAlignment({ section, offset }, next) {
   return alignmentOf(next.section, next.offset) < Math.min(64, alignmentOf(section, offset));
 }
 
-function useOf({ flow, direct, piece, relocations }) {
+function useOf({ flow, direct, piece, relocations, start, end, length }) {
   const throughGot = relocations.length > 0 && (flow === 'call' || flow === 'indirect');
   if (!direct && !throughGot) return { kind: 'address', from: piece };
-  return { kind: flow === 'call' ? 'call' : 'jump', from: piece };
+  return {
+    kind: flow === 'call' ? 'call' : 'jump',
+    from: piece,
+    isWidened: direct && end - start > length,
+  };
 }
 
 /** Notes who refers to data, where tables start, and to labels, from which distances count. */

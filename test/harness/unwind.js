@@ -21,6 +21,11 @@ class RuleNumbers extends Map {
   }
 }
 
+function setLsda(frame, place) {
+  frame.lsda = place;
+  if (place) (place.section.lsdaStarts ??= []).push(place.offset);
+}
+
 /** Sets `frames[table]` on each section: a sorted list of `{ offset, end, rows, lsda }`. */
 function readFrames(image, numbers) {
   const cies = new Map();
@@ -41,13 +46,14 @@ function readFrames(image, numbers) {
       else if (place && low !== high) ((place.section.frames ??= {})[table] ??= []).push(frame);
     } else if ((found = POINTER.exec(line))) {
       const place = image.placeOf(parseInt(found[2], 16));
-      if (found[1] === 'LSDA') frame.lsda = place;
+      if (found[1] === 'LSDA') setLsda(frame, place);
       else row.rules = numbers.after(row.rules, `personality in ${place?.section.name}`);
     } else if (line.endsWith(' contents:')) {
       table = line.split(' ')[0];
     }
   }
-  for (const { frames = {} } of image.placed) {
+  for (const { frames = {}, lsdaStarts } of image.placed) {
+    lsdaStarts?.sort((a, b) => a - b);
     for (const list of Object.values(frames)) list.sort((a, b) => a.offset - b.offset);
   }
 }
