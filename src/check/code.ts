@@ -67,6 +67,8 @@ export interface Reference {
   use: Use;
   /** It goes through the PLT or the GOT. */
   isBound?: boolean;
+  /** A relocation of an object gives the target. */
+  isRelocated?: boolean;
 }
 
 export function isJump({ use }: Reference): boolean {

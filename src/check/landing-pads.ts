@@ -26,15 +26,6 @@ function findTakenAddresses(program: Program): Map<Routine, Reference[]> {
   return taken;
 }
 
-function findExceptionPads(program: Program): Map<Routine, number[]> {
-  const pads = new Map<Routine, number[]>();
-  for (const address of new Set(program.frames.flatMap((frame) => frame.landingPads()))) {
-    const piece = program.routineAt(address);
-    if (piece) append(pads, piece.owner ?? piece, address);
-  }
-  return pads;
-}
-
 function* secondReturns(program: Program, routine: Routine): Generator<[number, string]> {
   for (const piece of routine.pieces) {
     const { bytes, start } = piece.region;
@@ -58,7 +49,6 @@ export function checkLandingPads(
 ): void {
   const { shapes, image } = program;
   const taken = findTakenAddresses(program);
-  const exceptionPads = findExceptionPads(program);
   const finder = new InnerJumpFinder(program);
   const acceptsJump = (address: number) => {
     const region = image.regionAt(address);
@@ -89,7 +79,7 @@ export function checkLandingPads(
     const { targets, trackedJumps } = finder.find(routine, labels);
     const hasLabels = labels.length > 0 || targets.size > 0;
     for (const [address, what] of secondReturns(program, routine)) targets.set(address, what);
-    for (const address of exceptionPads.get(routine) ?? []) {
+    for (const address of program.exceptionPads.get(routine) ?? []) {
       if (image.arch.machine === 'x86-64') targets.set(address, 'exception landing pad');
       else if (!acceptsJump(address)) bareExceptionPads++;
     }

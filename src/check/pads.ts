@@ -13,6 +13,7 @@ const spelled = (total: number, prefix: number) => `pad ${total},${prefix}`;
 
 class PadCheck {
   private readonly meter: PadMeter;
+  private filledSections: Set<string> | undefined;
 
   constructor(
     private readonly program: Program,
@@ -71,8 +72,8 @@ class PadCheck {
   private checkRecords(routine: Routine, { section }: PadSpec, records: PatchRecord[]): void {
     const expected = `one record in ${section}`;
     if (records.length === 0) {
-      const hasSection = this.program.image.object.findSection(section) !== undefined;
-      this.fail(routine, expected, hasSection ? 'none' : 'no such section');
+      this.filledSections ??= new Set(this.program.records.map((record) => record.section));
+      this.fail(routine, expected, this.filledSections.has(section) ? 'none' : 'no such section');
     } else if (records.length > 1) this.fail(routine, expected, `${records.length} records`);
     else if (records[0]!.section !== section) {
       this.fail(routine, expected, `one in ${records[0]!.section}`);

@@ -2,7 +2,7 @@
 import { hex } from '../errors';
 import { DEFAULT_RECORD_SECTION, type Settings } from '../settings';
 import { aarch64Shapes } from './aarch64';
-import { CodeWalker, isJump, Origin, type Reference, type Routine } from './code';
+import { CodeWalker, isJump, Origin, type Reference, type Routine, Use } from './code';
 import { type CodeFrame, readFrames } from './frames';
 import { Image } from './image';
 import type { Shapes } from './machine';
@@ -35,6 +35,7 @@ export class Program {
   private readonly references = new Map<Routine, Reference[]>();
   private dataPointers: Reference[] | undefined;
   private codeFrames: CodeFrame[] | undefined;
+  private landings: Map<Routine, number[]> | undefined;
 
   constructor(bytes: Uint8Array, { pad, functionPads }: Settings) {
     const image = (this.image = new Image(bytes));
@@ -64,6 +65,17 @@ export class Program {
     return (this.codeFrames ??= readFrames(this.image));
   }
 
+  /** By function, where exceptions land in it or in its parts. */
+  get exceptionPads(): Map<Routine, number[]> {
+    if (this.landings) return this.landings;
+    this.landings = new Map();
+    for (const address of new Set(this.frames.flatMap((frame) => frame.landingPads()))) {
+      const piece = this.routineAt(address);
+      if (piece) append(this.landings, piece.owner ?? piece, address);
+    }
+    return this.landings;
+  }
+
   /** The pointers that data holds. */
   get pointers(): Reference[] {
     return (this.dataPointers ??= this.finder
@@ -77,10 +89,16 @@ export class Program {
     return found;
   }
 
-  /** Where direct jumps inside the function, its parts included, lead. */
+  /** The direct jumps of a function and its parts, apart from what may be tail calls to itself. */
+  jumpsOf(routine: Routine): Reference[] {
+    const mayRecurse = ({ target, use, isRelocated }: Reference) =>
+      target === routine.start && (isRelocated || (use === Use.Jump && this.image.isLinked));
+    const references = routine.pieces.flatMap((piece) => this.referencesFrom(piece));
+    return references.filter((each) => isJump(each) && !mayRecurse(each));
+  }
+
   labelsOf(routine: Routine): Set<number> {
-    const jumps = routine.pieces.flatMap((piece) => this.referencesFrom(piece));
-    return new Set(jumps.filter(isJump).map(({ target }) => target));
+    return new Set(this.jumpsOf(routine).map(({ target }) => target));
   }
 
   routineAt(address: number): Routine | undefined {

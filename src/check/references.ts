@@ -133,7 +133,7 @@ export class ReferenceFinder {
     if (how === RelocationKind.Got || (how === RelocationKind.Exact && !isField)) {
       return { site, target, use: this.slotUse(region, at, kind), isBound: true };
     }
-    if (isField) return { site, target, use: useOf(kind) };
+    if (isField) return { site, target, use: useOf(kind), isRelocated: true };
     return { site, target, use: how === RelocationKind.Plt ? Use.Call : Use.Access };
   }
 

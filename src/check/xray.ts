@@ -12,6 +12,8 @@ import { checkIndex, readSleds, type Sled } from './xray-map';
 
 /** clang counts before its last passes, so a function this close to the threshold may lack sleds. */
 const THRESHOLD_MARGIN = 1.1;
+/** Between a sled and its tail call, one `mov` may bring back a register that the sled takes. */
+const RESTORE_SIZES = [0, 3, 4];
 const KIND_NAMES = ['an entry', 'an exit', 'a tail-call', 'an entry'];
 
 type Failure = [expected: string, found: string];
@@ -64,7 +66,12 @@ function* unsleddedExits(program: Program, routine: Routine, sleds: Sled[]): Gen
     for (const { site, target } of program.referencesFrom(piece).filter(isJump)) {
       const leaves = target < 0 || program.entryAt(target)?.origin === Origin.Function;
       // clang jumps to the function's end for what cannot happen.
-      if (!leaves || routine.holds(target) || target === piece.end || exits.has(site - sledSize))
+      if (
+        !leaves ||
+        routine.holds(target) ||
+        target === piece.end ||
+        RESTORE_SIZES.some((gap) => exits.has(site - gap - sledSize))
+      )
         continue;
       yield [`a sled for the tail call at ${program.describe(site)}`, 'none'];
     }

@@ -9,6 +9,7 @@ const FEATURES = [
   { jumpTable: true },
   { cfProtection: 'branch' },
   { hotpatch: true },
+  { xray: true, xrayThreshold: 1, pad: 5 },
   { pad: '7,5', jumpTable: true, cfProtection: 'branch' },
 ];
 
@@ -38,14 +39,19 @@ describe.each(MATRIX.map((build, index) => [build.name, build, index]))('%s', (_
     for (const linker of inTurn(LINKERS, (index >> 2) + turn)) {
       const linked = link(whole(output), { ...program, linker });
       const { failed } = await expectOnlySkipsFail(linked, options, skipped);
-      expect((await check(stripped(linked, build.arch), options)).failed).toBe(failed);
+      // A skipped function may stop failing once nothing says that it is global.
+      const bare = await check(stripped(linked, build.arch), options);
+      expect(bare.failed).toBeLessThanOrEqual(failed);
+      expect(bare.passed).toBeGreaterThan(10);
+      expect(bare.fileProblems).toBe(0);
     }
   });
 });
 
 test.each([
   ['x86_64', 'libsqlite3.a', { jumpTable: true, cfProtection: 'branch', hotpatch: true }],
-  ['aarch64', 'libstdc++.a', { jumpTable: true, cfProtection: 'branch' }],
+  ['x86_64', 'liblua5.4.a', { xray: true }],
+  ['aarch64', 'libstdc++.a', { jumpTable: true, cfProtection: 'branch', xray: true }],
 ])('%s %s passes %j only once it is rewritten', async (arch, name, options) => {
   const library = findLibrary(arch, name);
   const before = functionsOf(await check(library, options)).flatMap(({ problems }) => problems);

@@ -112,6 +112,9 @@ describe('hotpatch', () => {
     ['f: dec %edi; jnz f; ret', /found a loop that starts there/],
   ])('%s fails', (body, problem) => expectProblem(assembled(body), HOTPATCH, problem));
 
+  test('a tail call to itself is no loop', () =>
+    expectPass(assembled('.globl f; f: dec %edi; jmp f@PLT'), HOTPATCH));
+
   test('it is an error on AArch64', async () => {
     const object = compileText('f.c', 'void f(void) {}', { arch: 'aarch64' });
     await expect(check(object, HOTPATCH)).rejects.toThrow('--hotpatch is for x86-64');
