@@ -40,6 +40,7 @@ const CASES = {
       ],
     },
     untyped: { holds: /<run>:/, skips: PADS.map(() => ({ unproved: 'untyped-symbol' })) },
+    'biased-pointers': { holds: /R_X86_64_PC32\tnumbers-0x8/ },
     'lock-skip': { holds: /lock incq/ },
     'data-end': {
       holds: /lea .*<next>/,
@@ -49,6 +50,7 @@ const CASES = {
   aarch64: {
     'fall-through': { holds: /tbnz.*<third>\n\n.*<second>:/ },
     'literal-pools': { holds: /\.word\t0x94000001/ },
+    'self-relative': { holds: /add\tx1, x1, w2, sxtw/ },
     'far-branches': { holds: /cbz.*ffffc <mebibyte>\n.*tbz.*8000 <kibibytes>/ },
     'far-address': {
       holds: /adr.*ffffc <far>/,
@@ -84,5 +86,8 @@ describe.each(Object.keys(CASES))('%s', (arch) => {
       const again = rewrite(files, ['--pad', pad]);
       expect(fs.readFileSync(again.files[0]).equals(fs.readFileSync(files[0]))).toBe(true);
     });
+    // Landing pads move the instructions of a function apart.
+    const { files } = rewrite([object], ['--cf-protection', 'branch', '--pad', '3,1']);
+    assertSameOutput([driver, object], [driver, ...files], build);
   });
 });

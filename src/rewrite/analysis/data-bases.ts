@@ -28,8 +28,10 @@ export function findBases({ object, arch, codes }: Analysis, ids: number[]): Map
       const list = bases.get(symbols.section(table.symbol(index)));
       if (!list) continue;
       const site = table.offset(index);
-      let offset = symbols.value(table.symbol(index)) + table.addend(index);
-      if (arch.relocationKind(table.type(index)) === RelocationKind.Relative) {
+      const kind = arch.relocationKind(table.type(index));
+      let offset = symbols.value(table.symbol(index));
+      if (kind !== RelocationKind.Got) offset += table.addend(index);
+      if (kind === RelocationKind.Relative) {
         const at = code.instructionAt(site);
         offset += at < 0 ? 4 : arch.fieldBias(arch.decode(code.bytes, at, code.bytes.length));
       }

@@ -25,12 +25,18 @@ import type { Planning } from '../planning';
 const RETURNS_TWICE =
   /^_{0,2}(setjmp|sigsetjmp|qsetjmp|savectx|vfork|getcontext|swapcontext)(@.*)?$/;
 
+const EITHER = Arrival.Call | Arrival.Jump;
+
 /** Where indirect branches may land in one region. */
 class Targets {
   /** Arrivals at the region's symbol. */
   entry = 0;
-  /** Places that are jumped to. The region's start stands for the body behind the entry. */
-  readonly labels = new Set<number>();
+  /** Arrivals at other places. The region's start stands for the body behind the entry. */
+  readonly labels = new Map<number, number>();
+
+  addLabel(offset: number, arrivals: number = Arrival.Jump): void {
+    this.labels.set(offset, (this.labels.get(offset) ?? 0) | arrivals);
+  }
 }
 
 export class LandingPadPlanner {
@@ -50,9 +56,9 @@ export class LandingPadPlanner {
     for (const reference of analysis.references) this.addReference(reference);
     for (const { section, landingPads } of analysis.unwind.frames) {
       const code = analysis.codeOf[section];
-      for (const pad of landingPads) if (code) this.of(code.regionAt(pad)).labels.add(pad);
+      for (const pad of landingPads) if (code) this.of(code.regionAt(pad)).addLabel(pad);
     }
-    forEachSecondReturn(analysis, (region, offset) => this.of(region).labels.add(offset));
+    forEachSecondReturn(analysis, (region, offset) => this.of(region).addLabel(offset));
   }
 
   /**
@@ -90,7 +96,7 @@ export class LandingPadPlanner {
       const offset = symbols.value(id);
       const region = codeOfSymbol(analysis, id)?.regionAt(offset);
       if (region && offset > region.start && offset < region.end)
-        this.of(region).labels.add(offset);
+        this.of(region).addLabel(offset, EITHER);
     }
   }
 
@@ -101,14 +107,13 @@ export class LandingPadPlanner {
     if ((use !== Use.Address && use !== Use.Case) || side === Side.End || to.code.holdsStubs)
       return;
     if (target === to.start && side === Side.Entry && !to.isPart) {
-      // An array of labels may hold the function's first address too.
-      const mayBeLabel =
-        !from &&
-        !reference.isNamed &&
-        to.labels.some((label) => label.holder === reference.holder && label.use === Use.Address);
-      this.of(to).entry |= Arrival.Call | (mayBeLabel ? Arrival.Jump : 0);
-    } else if (use === Use.Case ? !this.hasUntrackedJump(to) : this.mayBeJumpedTo(reference)) {
-      this.of(to).labels.add(target);
+      this.of(to).entry |= mayBeLabel(reference) ? EITHER : Arrival.Call;
+    } else if (use === Use.Case) {
+      if (!this.hasUntrackedJump(to)) this.of(to).addLabel(target);
+    } else if (this.mayBeJumpedTo(reference)) {
+      // Outside all known functions it may be one that has no symbol.
+      const isInFunction = to.isSized && target < to.end && !reference.isNamed;
+      this.of(to).addLabel(target, isInFunction ? Arrival.Jump : EITHER);
     }
   }
 
@@ -169,9 +174,9 @@ export class LandingPadPlanner {
         obstacle,
       );
     }
-    for (const label of labels) {
+    for (const [label, labelArrivals] of labels) {
       if ((label === start && sharesEntry) || !mayRun(region, label)) continue;
-      const patch = this.coder.patchFor(code.bytes, label, Arrival.Jump);
+      const patch = this.coder.patchFor(code.bytes, label, labelArrivals);
       reason ??= add(
         label,
         label === start ? Slot.Before : Slot.LandingPad,
@@ -204,6 +209,13 @@ export class LandingPadPlanner {
 }
 
 const NO_TARGETS = new Targets();
+
+/** Code with no symbol may be a split-off case, and an array of labels may hold a first address. */
+function mayBeLabel({ from, to, isNamed, holder }: Reference): boolean {
+  if (!to.symbol) return true;
+  const isSibling = (label: Reference) => label.holder === holder && label.use === Use.Address;
+  return !from && !isNamed && to.labels.some(isSibling);
+}
 
 function mayRun({ code, opaque }: Region, offset: number): boolean {
   if (code.isInstruction(offset)) return true;

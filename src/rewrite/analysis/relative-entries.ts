@@ -1,0 +1,140 @@
+/**
+ * Works out what relative entries in data point at.
+ *
+ * An entry holds `target - origin`, and its relocation shows only the distance from the entry
+ * itself. The origin is the entry in a self-relative table, and the table's start in a switch
+ * table. That start is where code points, but a biased pointer to a neighbouring array can point
+ * into the table too, so the entries may also continue the table before them.
+ *
+ * Each reading is tried on all the entries. Where the code does not settle it, the candidates are
+ * pinned together: then one addend is right for all.
+ */
+import { Side } from '../../elf/address-map';
+import type { Section } from '../../elf/section';
+import { type Analysis, type Code, codeOfSymbol, Mark, type Region, Use } from './model';
+import { pinBetween } from './pinning';
+import { addRelocatedReference, joinParts } from './references';
+
+/** A place where a table may start. */
+export interface TableStart {
+  offset: number;
+  /** Whether a symbol names it, as none names a switch table. */
+  isNamed: boolean;
+  /** The functions that take its address and jump indirectly. */
+  dispatchers: Region[];
+}
+
+interface Entry {
+  index: number;
+  offset: number;
+  code: Code;
+  /** Symbol plus addend: the target, if the entry is its own origin. */
+  own: number;
+}
+
+interface Reading {
+  start: TableStart;
+  targets: number[];
+}
+
+/** Returns the entries' references, and whether they continue the table at `earlier`. */
+export function resolveRelativeEntries(
+  analysis: Analysis,
+  section: Section,
+  indices: number[],
+  start: TableStart,
+  earlier: TableStart | undefined,
+) {
+  const { symbols } = analysis.object;
+  const table = section.relocations!;
+  const entries = indices.map((index) => ({
+    index,
+    offset: table.offset(index),
+    code: codeOfSymbol(analysis, table.symbol(index))!,
+    own: symbols.value(table.symbol(index)) + table.addend(index),
+  }));
+  const measuredFrom = (origin: TableStart) => ({
+    start: origin,
+    targets: entries.map(({ own, offset }) => own - (offset - origin.offset)),
+  });
+  const readings = [measuredFrom(start)];
+  if (entries.at(-1)!.offset !== start.offset) {
+    readings.push({ start, targets: entries.map(({ own }) => own) });
+  }
+  const fitting = bestReadings(entries, earlier ? [...readings, measuredFrom(earlier)] : readings);
+  const candidates = fitting.length > 0 ? fitting : readings;
+
+  const references = entries.map((entry, at) => {
+    const targets = candidates.map((reading) => reading.targets[at]!);
+    const target = settle(analysis, entry, table.symbol(entry.index), targets);
+    const bias = target - entry.own;
+    return addRelocatedReference(analysis, section, entry.index, undefined, bias, Use.Address);
+  });
+  return { references, continues: fitting.length === 1 && fitting[0]!.start === earlier };
+}
+
+function bestReadings(entries: Entry[], readings: Reading[]): Reading[] {
+  const holds = ({ targets }: Reading, test: (code: Code, offset: number) => boolean) =>
+    entries.every(({ code }, at) => test(code, targets[at]!));
+  const isSwitch = (reading: Reading) =>
+    reading.start.dispatchers.some(({ owner }) =>
+      holds(reading, (code, offset) => belongsTo(owner, code, offset)),
+    );
+  const possible = readings.filter((reading) => holds(reading, isPlace));
+  const likely = highest(possible, (reading) =>
+    Number(isSwitch(reading) || holds(reading, startsRegion)),
+  );
+  // Most cases are reached through their table alone, so the true reading explains such code.
+  return highest(likely, ({ targets }) => {
+    const explained = targets.filter((target, at) => startsUnreached(entries[at]!.code, target));
+    return new Set(explained).size;
+  });
+}
+
+function highest(readings: Reading[], scoreOf: (reading: Reading) => number): Reading[] {
+  if (readings.length < 2) return readings;
+  const scores = readings.map(scoreOf);
+  return readings.filter((_, at) => scores[at] === Math.max(...scores));
+}
+
+/** Picks the target that the entry follows, and pins the other candidates to it. */
+function settle({ object }: Analysis, { code, own }: Entry, symbol: number, targets: number[]) {
+  const low = Math.min(...targets);
+  const high = Math.max(...targets);
+  if (low === high) return low;
+  // A function's own symbol with an addend that fits no instruction is measured from afar.
+  const entry = object.symbols.value(symbol);
+  if (object.symbols.isFunction(symbol) && (own === entry || !code.isInstruction(own)))
+    return entry;
+  pinBetween(code, Math.max(low, 0), Side.Entry, high, Side.Entry);
+  return high;
+}
+
+function startsRegion(code: Code, offset: number): boolean {
+  return code.regionAt(offset).start === offset;
+}
+
+function startsUnreached(code: Code, offset: number): boolean {
+  const { unreached } = code.regionAt(offset);
+  return unreached.some(([start, first]) => offset === start || offset === first);
+}
+
+/** Whether a label could be there. */
+function isPlace(code: Code, offset: number): boolean {
+  if (offset < 0 || offset > code.bytes.length) return false;
+  if (code.marks[offset]! & (Mark.Length | Mark.Taken)) return true;
+  return startsRegion(code, offset) || code.regionAt(offset - 1).end === offset;
+}
+
+/** Whether the offset is in a function or one of its parts, ends included. */
+export function belongsTo(owner: Region, code: Code, offset: number): boolean {
+  const region = code.regionAt(offset);
+  joinParts(owner, region);
+  // An empty part shares its address with another function's.
+  return region.owner === owner || region.isPart || endedBy(owner, code, offset) !== undefined;
+}
+
+export function endedBy(owner: Region, code: Code, offset: number): Region | undefined {
+  const region = code.regionAt(offset - 1);
+  return region.owner === owner && region.end === offset ? region : undefined;
+}
