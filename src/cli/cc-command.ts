@@ -23,8 +23,11 @@ import { dieOf, removeOnSignal, takePendingSignals, watchSignals } from './signa
 import { identity, planTargets, tryStat } from './targets';
 import { printWarning } from './terminal';
 
-/** They stop GCC from assuming that a callee leaves scratch registers and the stack alone. */
-const GCC_FLAGS = ['-fno-ipa-ra', '-fno-ipa-stack-alignment'];
+/**
+ * They stop GCC from assuming that a callee leaves scratch registers and the stack alone, and
+ * make the object say so, which its code cannot always show.
+ */
+const GCC_FLAGS = ['-fno-ipa-ra', '-fno-ipa-stack-alignment', '-frecord-gcc-switches'];
 
 function mayBeHooked({ pad, functionPads, hotpatch, xray, localCalls }: Settings): boolean {
   const pads = pad === 'default' || !!pad?.total || functionPads.some(({ spec }) => spec.total > 0);

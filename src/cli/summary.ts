@@ -12,7 +12,8 @@ const LIST_HINT = '-v lists them';
 const WARNING_LINES: Partial<Record<WarningCode, (count: number) => string>> = {
   'scratch-live': (count) =>
     `callers of ${plural(count, 'function')} may keep values in scratch registers, which a ` +
-    'hook patched in would overwrite; compile with -fno-ipa-ra, or use --local-calls bypass',
+    'hook patched in would overwrite; compile with -fno-ipa-ra -fno-ipa-stack-alignment ' +
+    '-frecord-gcc-switches, or use --local-calls bypass',
 };
 
 interface Finding {

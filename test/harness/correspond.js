@@ -10,6 +10,7 @@
 const { isMarkedBti } = require('./elf');
 const { codeOf, isFill, skipHop, skipNops } = require('./fill');
 const { continues } = require('./pieces');
+const { within } = require('./sorted');
 
 const LOOP_ALIGNMENT = 8;
 const EXITS = ['jump', 'indirect', 'return'];
@@ -66,7 +67,13 @@ class Walk {
     const oldNops = skipNops(old, body, piece.tail) - body;
     const padStart = this.at;
     this.at = skipNops(code, this.at, limit);
-    const oldHops = skipHop(old, body + oldNops, piece.end) > body + oldNops;
+    // A tail call that waits for its relocation looks like a jump over nothing.
+    const isRelocated = within(
+      piece.section.relocations,
+      body + oldNops,
+      body + oldNops + 2,
+    ).length;
+    const oldHops = !isRelocated && skipHop(old, body + oldNops, piece.end) > body + oldNops;
     while (!oldHops && (allow.xray || !arch.sledLength(code.bytes, this.at))) {
       const landing = skipHop(code, this.at, limit - 1);
       if (landing === this.at) break;

@@ -161,7 +161,7 @@ export class Graph {
       flowsOn = !endsFlow(kind);
       if (kind === Kind.Nop) continue;
       block.isOnlyNops = false;
-      if (arch.landingPadLength(bytes, at) === 0) this.instructionCount++;
+      if (at > block.start || arch.landingPadLength(bytes, at) === 0) this.instructionCount++;
       convention.registerUse(bytes, at, use);
       block.general.add(use.general, use.isGuess);
       block.vector.add(use.vector, use.isGuess);

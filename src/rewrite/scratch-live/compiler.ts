@@ -5,51 +5,65 @@ import { SHT, STT } from '../../elf/constants';
 import type { ElfObject } from '../../elf/object';
 import { InputError } from '../../errors';
 
-export interface Origin {
-  /** Made by LLVM alone, which keeps to the calling convention. */
-  isLlvm: boolean;
-  /** How many compilations went into it: more than one after `ld -r`. */
-  units: number;
-}
-
 /** What the recorded options of every compilation in the object agree on. */
-export interface Options {
+interface Options {
   keepsNoRegisters: boolean;
   alignsCalls: boolean;
   isPic: boolean;
   isNotPic: boolean;
 }
 
-export function readOrigin(object: ElfObject): Origin {
-  const { symbols, sections } = object;
-  let comments = '';
-  let hasLlvmTable = false;
-  for (const section of sections) {
-    hasLlvmTable ||= section.type === SHT.LLVM_ADDRSIG;
-    if (section.nameStartsWith('.comment')) comments += asBuffer(section.data).toString('latin1');
-  }
-  let files = 0;
-  for (let id = 1; id < symbols.count; id++) if (symbols.type(id) === STT.FILE) files++;
-  const gccUnits = comments.split('GCC:').length - 1;
-  const isLlvm = gccUnits === 0 && (hasLlvmTable || /clang version|rustc version/.test(comments));
-  const isMixed = gccUnits > 0 && /clang version|rustc version/.test(comments);
-  return { isLlvm, units: Math.max(files, gccUnits + Number(isMixed), 1) };
-}
+const LLVM_COMMENT = /clang version|rustc version/;
 
-export function readOptions(object: ElfObject, { units }: Origin): Options | undefined {
-  for (const name of ['.GCC.command.line', '.debug_str', '.zdebug_str']) {
-    const lines = commandLines(object, name);
-    if (lines.length < units) continue;
+export class Compiler {
+  /** Made by LLVM alone, which keeps to the calling convention. */
+  readonly isLlvm: boolean;
+  private readonly comments: string;
+  private unitCount: number | undefined;
+  private recorded: Options | undefined;
+
+  constructor(private readonly object: ElfObject) {
+    let comments = '';
+    let hasLlvmTable = false;
+    for (const section of object.sections) {
+      hasLlvmTable ||= section.type === SHT.LLVM_ADDRSIG;
+      if (section.isLoaded || !section.nameStartsWith('.comment')) continue;
+      comments += asBuffer(section.data).toString('latin1');
+    }
+    this.comments = comments;
+    this.isLlvm = !comments.includes('GCC:') && (hasLlvmTable || LLVM_COMMENT.test(comments));
+  }
+
+  /** How many compilations went into the object: more than one after `ld -r`. */
+  get units(): number {
+    if (this.unitCount !== undefined) return this.unitCount;
+    const {
+      comments,
+      object: { symbols },
+    } = this;
+    let files = 0;
+    for (let id = 1; id < symbols.count; id++) if (symbols.type(id) === STT.FILE) files++;
+    const named = comments.split('GCC:').length - 1 + Number(LLVM_COMMENT.test(comments));
+    return (this.unitCount = Math.max(files, named, 1));
+  }
+
+  /** All false unless every compilation recorded its own. */
+  get options(): Options {
+    if (this.recorded) return this.recorded;
+    let lines: string[] = [];
+    for (const name of ['.GCC.command.line', '.debug_str', '.zdebug_str']) {
+      if (lines.length < this.units) lines = commandLines(this.object, name);
+    }
     const all = lines.map(optionsOf);
-    const agree = (key: keyof Options) => all.every((options) => options[key]);
-    return {
+    const agree = (key: keyof Options) =>
+      all.length >= this.units && all.every((each) => each[key]);
+    return (this.recorded = {
       keepsNoRegisters: agree('keepsNoRegisters'),
       alignsCalls: agree('alignsCalls'),
       isPic: agree('isPic'),
       isNotPic: agree('isNotPic'),
-    };
+    });
   }
-  return undefined;
 }
 
 /** Each is the language, the version and the options: `GNU C17 12.2.0 -g -O2`. */

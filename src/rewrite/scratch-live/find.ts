@@ -14,7 +14,7 @@ import { StackWalk } from '../flow/stack';
 import { Exit, isInterposable, isReplaceable } from '../flow/transfer';
 import type { Edge } from './call-trees';
 import { Calls } from './calls';
-import { type Options, type Origin, readOptions, readOrigin } from './compiler';
+import { Compiler } from './compiler';
 import { callsTakenAsUnknown, looksPic, looksUnoptimised } from './evidence';
 import { Liveness } from './liveness';
 
@@ -40,8 +40,8 @@ export class ScratchLive {
   readonly general: Liveness;
   readonly vector: Liveness;
   readonly functions = new Map<Region, Reliance>();
-  private origin!: Origin;
-  private recorded: { options: Options | undefined } | undefined;
+  private compiler!: Compiler;
+  private isProgram: boolean | undefined;
   private pic: { is: boolean | undefined } | undefined;
   /** Whether a proved call goes through an interposable symbol, which -fPIC would forbid. */
   private bindsGlobals = false;
@@ -54,12 +54,17 @@ export class ScratchLive {
     this.calls = new Calls(analysis);
     this.general = new Liveness(this.calls, 'general');
     this.vector = new Liveness(this.calls, 'vector');
-    const direct = analysis.references.filter((each) => isBoundCall(analysis, each));
-    const far = analysis.references.filter((each) => isFarAddress(analysis, each));
-    if (direct.length === 0 && far.length === 0) return;
-    this.origin = readOrigin(analysis.object);
+    const direct: Reference[] = [];
+    const far: Reference[] = [];
+    for (const reference of analysis.references) {
+      if (reference.instruction < 0 || isReplaceable(analysis, symbolOf(reference))) continue;
+      if (reference.use === Use.Call) direct.push(reference);
+      else if (isFarAddress(analysis, reference)) far.push(reference);
+    }
     if (analysis.object.symbols.names.mentions(OUTLINED)) this.markOutlined();
-    if (this.origin.isLlvm) return;
+    if (direct.length === 0 && far.length === 0) return;
+    this.compiler = new Compiler(analysis.object);
+    if (this.compiler.isLlvm) return;
     this.examine(direct.filter(({ to }) => this.calls.trees.of(to.owner)));
     this.markFarCallees(far);
   }
@@ -67,8 +72,8 @@ export class ScratchLive {
   /** Whether a call through the edge's symbol is sure to reach the function in this object. */
   isBound({ symbol }: Edge): boolean {
     if (!isInterposable(this.analysis, symbol)) return true;
-    const isProgram = () => this.analysis.functions.some((region) => this.calls.isMain(region));
-    return this.isPic() === false || (this.origin.units === 1 && isProgram());
+    this.isProgram ??= this.analysis.functions.some((region) => this.calls.isMain(region));
+    return this.isPic() === false || (this.compiler.units === 1 && this.isProgram);
   }
 
   private examine(calls: Reference[]): void {
@@ -95,15 +100,18 @@ export class ScratchLive {
 
     const open = suspects.filter(([, call]) => !this.isSettled(call.callee!));
     if (open.length === 0) return;
-    if (!keepsRegisters && (this.options()?.keepsNoRegisters || looksUnoptimised(this.analysis))) {
+    if (
+      !keepsRegisters &&
+      (this.compiler.options.keepsNoRegisters || looksUnoptimised(this.analysis))
+    ) {
       return;
     }
     const isCleared = this.clearedCalls(suspects, keepsRegisters);
     for (const [graph, call] of open) {
       if (this.isSettled(call.callee!) || isCleared(call)) continue;
-      const general = this.general.mayBeReadAcross(graph, call);
-      const isEnough = general !== 0 && !this.isExhaustive;
-      const vector = isEnough ? 0 : this.vector.mayBeReadAcross(graph, call);
+      const vector = this.vector.mayBeReadAcross(graph, call);
+      const isEnough = vector !== 0 && !this.isExhaustive;
+      const general = isEnough ? 0 : this.general.mayBeReadAcross(graph, call);
       if (general || vector) this.mark(call, general, vector, false, false);
     }
   }
@@ -124,25 +132,29 @@ export class ScratchLive {
         if (!isInterposable(this.analysis, symbol)) bound.add(callee!);
       }
     }
-    const isWhole = this.origin.units === 1;
+    const isWhole = this.compiler.units === 1;
     const isOff = isWhole && !keepsRegisters && bound.size >= UNKNOWN_CALLEES;
     const sparesGlobals =
       isWhole && !keepsRegisters && unknown.size - bound.size >= UNKNOWN_CALLEES;
+    const isUnknown = (callee: Region) =>
+      unknown.has(callee) ||
+      this.calls.trees
+        .of(callee)!
+        .edges.some((edge) => !edge.isDoubtful && unknown.has(edge.callee));
+    for (const callee of new Set(sites.map(([, call]) => call.callee!))) {
+      if (isUnknown(callee)) unknown.add(callee);
+    }
     return ({ callee, symbol }: Block) =>
       isOff ||
       (isWhole && unknown.has(callee!)) ||
       (isInterposable(this.analysis, symbol) && (sparesGlobals || this.isPic() === true));
   }
 
-  private options(): Options | undefined {
-    return (this.recorded ??= { options: readOptions(this.analysis.object, this.origin) }).options;
-  }
-
   private isPic(): boolean | undefined {
-    if (this.origin.units === 1 && this.bindsGlobals) return false;
-    const options = this.options();
-    if (options?.isPic || options?.isNotPic) return options.isPic;
-    return (this.pic ??= { is: this.origin.units > 1 ? undefined : looksPic(this.analysis) }).is;
+    if (this.compiler.units === 1 && this.bindsGlobals) return false;
+    const { options } = this.compiler;
+    if (options.isPic || options.isNotPic) return options.isPic;
+    return (this.pic ??= { is: this.compiler.units > 1 ? undefined : looksPic(this.analysis) }).is;
   }
 
   /** Marks the callee of `call` and its whole tree. */
@@ -204,8 +216,9 @@ export class ScratchLive {
 
   /** The large code model calls through registers, so which call goes where is not known. */
   private markFarCallees(addresses: Reference[]): void {
-    const options = addresses.length > 0 ? this.options() : undefined;
-    if (options?.keepsNoRegisters && options.alignsCalls) return;
+    if (addresses.length === 0) return;
+    const { keepsNoRegisters, alignsCalls } = this.compiler.options;
+    if (keepsNoRegisters && alignsCalls) return;
     const callers = new Set(addresses.map(({ from }) => from!.owner));
     for (const { to } of addresses) {
       if (callers.has(to) || this.calls.trees.of(to))
@@ -218,15 +231,8 @@ function symbolOf({ holder, relocation }: Reference): number {
   return relocation < 0 ? 0 : holder.relocations!.symbol(relocation);
 }
 
-function isBoundCall(analysis: Analysis, reference: Reference): boolean {
-  const { use, instruction } = reference;
-  return use === Use.Call && instruction >= 0 && !isReplaceable(analysis, symbolOf(reference));
-}
-
 /** Whether an instruction holds all 64 bits of a function's address. */
-function isFarAddress(analysis: Analysis, reference: Reference): boolean {
-  const { use, instruction, holder, relocation, to, target } = reference;
-  if (use !== Use.Address || instruction < 0 || relocation < 0 || target !== to.start) return false;
-  const size = analysis.arch.relocationSize(holder.relocations!.type(relocation));
-  return size === 8 && !isReplaceable(analysis, symbolOf(reference));
+function isFarAddress({ arch }: Analysis, { use, holder, relocation, to, target }: Reference) {
+  if (use !== Use.Address || relocation < 0 || target !== to.start) return false;
+  return arch.relocationSize(holder.relocations!.type(relocation)) === 8;
 }

@@ -9,6 +9,7 @@
  */
 import { argumentsOf, type FileConvention, registersOf } from '../../arch/convention';
 import { ALL_REGISTERS } from '../../arch/register-use';
+import { allocateBytes } from '../../bytes/pool';
 import type { Region } from '../analysis/model';
 import { behind, flowBackward, flowForward } from '../flow/dataflow';
 import type { Block, Graph, RegisterFile } from '../flow/graph';
@@ -154,7 +155,16 @@ export class Liveness {
     return this.once(this.reads, owner, () => {
       const graph = this.calls.graphs.of(owner);
       const holds = this.holdsAtEnds(owner) ?? this.findHolds(graph, ALL_REGISTERS);
-      return this.findReads(graph, holds, this.takenFrom(owner));
+      const isAskedAbout = (call: Block) =>
+        call.exit === Exit.Call &&
+        call.callee &&
+        (!call.callee.symbol?.isGlobal || this.calls.treeOf(call));
+      const scope = this.scopeOf(
+        graph,
+        graph.blocks.filter(isAskedAbout).map(({ next }) => next),
+      );
+      const returns = graph.blocks.some(({ index, exit }) => scope[index] && exit > Exit.Call);
+      return this.findReads(graph, scope, holds, returns ? this.takenFrom(owner) : 0);
     });
   }
 
@@ -175,17 +185,31 @@ export class Liveness {
     return this.once(this.summaries, owner, () => {
       const graph = this.calls.graphs.of(owner);
       const holds = this.findHolds(graph, ALL_REGISTERS);
-      const reads = this.findReads(graph, holds, 0)[0]!;
-      return { reads, passes: this.findReads(graph, holds, this.results)[0]! };
+      const scope = this.scopeOf(graph, [graph.blocks[0]]);
+      const reads = this.findReads(graph, scope, holds, 0)[0]!;
+      return { reads, passes: this.findReads(graph, scope, holds, this.results)[0]! };
     });
   }
 
-  /** What may be read from the start of each block on, if the caller takes `taken`. */
-  private findReads(graph: Graph, holds: Int32Array, taken: number): Int32Array {
-    const { file } = this;
+  /** The blocks that values reach from `starts` before a call overwrites them all. */
+  private scopeOf({ blocks }: Graph, starts: (Block | undefined)[]): Uint8Array {
+    const scope = allocateBytes(blocks.length);
+    while (starts.length > 0) {
+      const block = starts.pop();
+      if (!block || scope[block.index]) continue;
+      scope[block.index] = 1;
+      if (block.exit !== Exit.Call || this.calls.treeOf(block))
+        starts.push(block.next, block.taken);
+    }
+    return scope;
+  }
 
+  /** What may be read from the start of each block in `scope` on, if the caller takes `taken`. */
+  private findReads(graph: Graph, scope: Uint8Array, holds: Int32Array, taken: number) {
+    const { file } = this;
     const hidden = graph.hasHiddenLabels ? ALL_REGISTERS : 0;
     return flowBackward(graph, (block, after) => {
+      if (!scope[block.index]) return 0;
       const held = holds[block.index]!;
       let live = after;
       switch (block.exit) {
@@ -214,10 +238,11 @@ export class Liveness {
   private passedBy(call: Block, held: number, after: number): number {
     const count = this.calls.argumentCountOf(call);
     if (count !== undefined) return this.integers(count);
-    const summary = call.callee && this.summaryOf(call.callee);
+    const offered = this.convention.scratch & this.withoutGaps(held);
+    const summary = offered !== 0 && call.callee && this.summaryOf(call.callee);
     const wanted = summary
       ? summary.reads | (summary.passes & after & this.results)
       : this.arguments;
-    return wanted & this.convention.scratch & this.withoutGaps(held);
+    return wanted & offered;
   }
 }
