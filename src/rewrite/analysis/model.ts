@@ -2,6 +2,7 @@
 import type { Architecture, DecodedCode } from '../../arch/architecture';
 import { STUB_SECTION } from '../../arch/stubs';
 import { allocateBytes } from '../../bytes/pool';
+import { partitionPoint } from '../../bytes/search';
 import type { Frame, UnwindInfo } from '../../dwarf/eh-frame';
 import { Side } from '../../elf/address-map';
 import type { ElfObject } from '../../elf/object';
@@ -219,12 +220,8 @@ export class Code implements DecodedCode {
   /** The end of the declared data that holds `offset`; `offset` itself if there is none. */
   endOfDeclaredData(offset: number): number {
     const bounds = this.declaredData;
-    let passed = 0;
-    for (let high = bounds.length; passed < high;) {
-      const middle = (passed + high) >>> 1;
-      if (bounds[middle]! <= offset) passed = middle + 1;
-      else high = middle;
-    }
+    if (bounds.length === 0) return offset;
+    const passed = partitionPoint(bounds.length, (index) => bounds[index]! <= offset);
     return passed % 2 === 1 ? bounds[passed]! : offset;
   }
 }

@@ -5,6 +5,7 @@
  * function's entry forbids a prefix but not a pad behind the entry. So pins are kept in positions,
  * which order the Sides of each offset and the gaps between those.
  */
+import { partitionPoint } from '../../bytes/search';
 import type { Side } from '../../elf/address-map';
 import type { SkipReason } from '../../skip-reasons';
 
@@ -37,13 +38,7 @@ export class Pins {
   within(low: number, high = low): SkipReason | undefined {
     if (!this.spans) return undefined;
     const spans = this.isMerged ? this.spans : this.merge(this.spans);
-    let first = 0;
-    for (let last = spans.length; first < last;) {
-      const middle = (first + last) >>> 1;
-      if (spans[middle]!.high <= low) first = middle + 1;
-      else last = middle;
-    }
-    const span = spans[first];
+    const span = spans[partitionPoint(spans.length, (index) => spans[index]!.high <= low)];
     return span && span.low < high ? span.reason : undefined;
   }
 

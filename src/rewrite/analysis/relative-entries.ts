@@ -9,6 +9,7 @@
  * Each reading is tried on all the entries. Where the code does not settle it, the candidates are
  * pinned together: then one addend is right for all.
  */
+import { partitionPoint } from '../../bytes/search';
 import { Side } from '../../elf/address-map';
 import type { Section } from '../../elf/section';
 import { type Analysis, type Code, codeOfSymbol, Mark, type Region, Use } from './model';
@@ -107,6 +108,8 @@ function settle({ object }: Analysis, { code, own }: Entry, symbol: number, targ
   if (object.symbols.isFunction(symbol) && (own === entry || !code.isInstruction(own)))
     return entry;
   pinBetween(code, Math.max(low, 0), Side.Entry, high, Side.Entry);
+  for (const target of targets)
+    code.regionAt(target).hasHiddenLabels ||= !startsRegion(code, target);
   return high;
 }
 
@@ -116,7 +119,8 @@ function startsRegion(code: Code, offset: number): boolean {
 
 function startsUnreached(code: Code, offset: number): boolean {
   const { unreached } = code.regionAt(offset);
-  return unreached.some(([start, first]) => offset === start || offset === first);
+  const run = unreached[partitionPoint(unreached.length, (at) => unreached[at]![1] < offset)];
+  return run?.includes(offset) ?? false;
 }
 
 /** Whether a label could be there. */

@@ -10,6 +10,7 @@ import { AddressUse } from '../../arch/architecture';
 import { endsFlow, kindOf } from '../../arch/instruction';
 import { type Dispatch, Origin, type SwitchCoder } from '../../arch/switches';
 import { ByteReader } from '../../bytes/reader';
+import { partitionPoint } from '../../bytes/search';
 import { Side } from '../../elf/address-map';
 import { SHF, SHT } from '../../elf/constants';
 import type { Section } from '../../elf/section';
@@ -215,11 +216,5 @@ class TableFinder {
 }
 
 function firstAtOrAfter(bases: Base[], offset: number): number {
-  let low = 0;
-  for (let high = bases.length; low < high;) {
-    const middle = (low + high) >>> 1;
-    if (bases[middle]!.offset < offset) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return partitionPoint(bases.length, (index) => bases[index]!.offset < offset);
 }
