@@ -50,7 +50,7 @@ describe.each(MATRIX.map((build, index) => [build.name, build, index]))('%s', (_
 
 test.each([
   ['x86_64', 'libsqlite3.a', { jumpTable: true, cfProtection: 'branch', hotpatch: true }],
-  ['x86_64', 'liblua5.4.a', { xray: true }],
+  ['x86_64', 'libsqlite3.a', { xray: true }],
   ['aarch64', 'libstdc++.a', { jumpTable: true, cfProtection: 'branch', xray: true }],
 ])('%s %s passes %j only once it is rewritten', async (arch, name, options) => {
   const library = findLibrary(arch, name);
