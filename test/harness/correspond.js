@@ -10,7 +10,6 @@
 const { isMarkedBti } = require('./elf');
 const { codeOf, isFill, skipHop, skipNops } = require('./fill');
 const { continues } = require('./pieces');
-const { within } = require('./sorted');
 
 const LOOP_ALIGNMENT = 8;
 const EXITS = ['jump', 'indirect', 'return'];
@@ -67,13 +66,7 @@ class Walk {
     const oldNops = skipNops(old, body, piece.tail) - body;
     const padStart = this.at;
     this.at = skipNops(code, this.at, limit);
-    // A tail call that waits for its relocation looks like a jump over nothing.
-    const isRelocated = within(
-      piece.section.relocations,
-      body + oldNops,
-      body + oldNops + 2,
-    ).length;
-    const oldHops = !isRelocated && skipHop(old, body + oldNops, piece.end) > body + oldNops;
+    const oldHops = skipHop(old, body + oldNops, piece.end - 1) > body + oldNops;
     while (!oldHops && (allow.xray || !arch.sledLength(code.bytes, this.at))) {
       const landing = skipHop(code, this.at, limit - 1);
       if (landing === this.at) break;
@@ -124,7 +117,7 @@ class Walk {
     const start = lead + (maySled ? arch.sledLength(code.bytes, lead) : 0);
     const found = arch.match(instruction, old.bytes, code.bytes, start, allow);
     if (!found || found.end > limit) return null;
-    const alignsSled = maySled && lead === this.at + 1;
+    const alignsSled = allow.xray && lead === this.at + 1 && (maySled || found.hasSled);
     return { lead, start, end: found.end, target: found.target, refilled: refilled && !alignsSled };
   }
 

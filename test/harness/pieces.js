@@ -20,9 +20,8 @@ function instructionAt(section, offset) {
 }
 
 /** The symbols that may get a pad, by offset. Assemblers leave many functions untyped. */
-function findEntries(section) {
+function findEntries(section, framed) {
   const called = new Set(section.instructions.map((i) => (i.flow === 'call' ? i.target : -1)));
-  const framed = new Set(section.frames?.['.eh_frame']?.map(({ offset }) => offset));
   const entries = new Map();
   for (const symbol of section.symbols) {
     const { type, binding, value } = symbol;
@@ -48,14 +47,14 @@ function markReachable(section, starts) {
   }
 }
 
-function markCleanFunction(section, { value, size }) {
-  const body = within(section.instructions, value, value + size);
+function markCleanFunction(section, start, end) {
+  const body = within(section.instructions, start, end);
   const dispatches = body.some(({ flow }) => flow === 'indirect');
   const isOdd = ({ flow, target, direct, loads }) => {
     if (flow === 'data') return true;
     if (target === undefined) return false;
     if (direct) return target !== section.size && !instructionAt(section, target);
-    return target > value && target < value + size && (loads || !dispatches);
+    return target > start && target < end && (loads || !dispatches);
   };
   if (!body.some(isOdd)) for (const instruction of body) instruction.certain = true;
 }
@@ -90,16 +89,16 @@ function findTail(section, body, objects, start, end) {
 
 /** Sets `pieces` on a code section. The first has no symbols if no entry is at offset 0. */
 function cutIntoPieces(section) {
-  const entries = findEntries(section);
+  const frames = section.frames?.['.eh_frame'] ?? [];
+  const framed = new Set(frames.map(({ offset }) => offset));
+  const entries = findEntries(section, framed);
   const functions = section.symbols.filter(isFunction);
   if (codeOf(section).arch.marksData) {
     for (const item of section.instructions) item.certain = item.flow !== 'data';
   } else {
-    markReachable(
-      section,
-      functions.map(({ value }) => value),
-    );
-    for (const symbol of functions) markCleanFunction(section, symbol);
+    markReachable(section, [...functions.map(({ value }) => value), ...framed]);
+    for (const { value, size } of functions) markCleanFunction(section, value, value + size);
+    for (const { offset, end } of frames) markCleanFunction(section, offset, end);
   }
   const declared = section.symbols
     .filter(({ type }) => type === STT.OBJECT)

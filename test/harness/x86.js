@@ -99,7 +99,7 @@ function matchBranch(old, bytes, at, allow) {
   if (!allow.xray || first.condition !== (old.condition ^ 1)) return null;
   const sled = first.end + (bytes[first.end] === 0x90 ? 1 : 0);
   const tail = sledLength(bytes, sled) && jumpAt(bytes, sled + sledLength(bytes, sled));
-  return tail && first.target === tail.end ? tail : null;
+  return tail && first.target === tail.end ? { ...tail, hasSled: true } : null;
 }
 
 /**
