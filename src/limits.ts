@@ -6,6 +6,8 @@ export const LIMITS = {
   fileBytes: 2 ** 32 - 1,
   sections: 2 ** 24,
   symbols: 2 ** 26,
+  /** One table of symbol or section names; it must fit in a JavaScript string. */
+  nameBytes: 2 ** 28,
   /** All compressed sections of one object together. */
   decompressedBytes: 2 ** 31 - 1,
   /** N in `--pad N,M`; the compilers stop at the same value. */

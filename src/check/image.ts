@@ -6,7 +6,7 @@
 import { type Architecture, RelocationKind } from '../arch/architecture';
 import { architectureOf } from '../arch/select';
 import { alignUp, readI32, readU32, readU64, TWO_TO_32 } from '../bytes/integers';
-import { asBuffer } from '../elf/archive';
+import { asBuffer } from '../bytes/text';
 import { ET, SHT } from '../elf/constants';
 import type { ElfObject } from '../elf/object';
 import { readObject, readSymbols } from '../elf/read';

@@ -93,8 +93,8 @@ export function inspectObject(
     const { region, start } = routine;
     const record = records.get(routine)?.[0];
     const sleds = sledsByOwner.get(start) ?? [];
-    const facts: FunctionFacts = {
-      ...identifyFunction(image, routine),
+    // Spreading into a literal would give every function a dictionary of its own.
+    const facts: FunctionFacts = Object.assign(identifyFunction(image, routine), {
       kind: KINDS[routine.origin]!,
       pad: measure(meter, routine, usual, record),
       landingPad: shapes.acceptsCall(region.bytes, start - region.start),
@@ -103,7 +103,7 @@ export function inspectObject(
       xraySleds: sleds.length,
       stub: stubs.get(start) ?? null,
       skips: [],
-    };
+    });
     if (listing?.matcher.matches(routine.names)) {
       const spans = spansOf(program, meter, routine, facts, sleds);
       facts.disassembly = listCode(program, routine, spans, listing.disassemble);

@@ -1,12 +1,8 @@
+import { partitionPoint } from '../bytes/search';
+
 /** The index of the first of `count` rising keys that is above `limit`, or `count`. */
 export function firstAbove(count: number, keyAt: (index: number) => number, limit: number): number {
-  let low = 0;
-  for (let high = count; low < high;) {
-    const middle = (low + high) >>> 1;
-    if (keyAt(middle) <= limit) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return partitionPoint(count, (index) => keyAt(index) <= limit);
 }
 
 /** In a list by rising `start`, the index of the last item that starts at or before `address`. */

@@ -1,6 +1,6 @@
 /** Config and response files, as any editor may have saved them. */
 import { InputError, UsageError } from '../errors';
-import { asBuffer } from '../elf/archive';
+import { asBuffer } from '../bytes/text';
 import { readFile } from './read-input';
 
 const LARGEST_TEXT = 2 ** 26;

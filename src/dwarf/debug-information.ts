@@ -6,6 +6,7 @@ import { followSplices, type Splicer } from '../elf/splice';
 import { relocateAddedAddresses } from './address-pool';
 import { updateAranges } from './aranges';
 import { OP } from './constants';
+import { isDebugSection } from './debug-sections';
 import { type DebugTable, DebugTables } from './debug-table';
 import { followGrownDies } from './die-references';
 import { readUnits } from './dies';
@@ -19,6 +20,7 @@ import { type UpdatedUnit, updateUnit } from './unit-update';
 
 /** If it throws, the debug sections are half updated and fit only to be removed. */
 export function updateDebugInformation(object: ElfObject, moves: Moves): void {
+  if (!object.specialSections.some(isDebugSection)) return;
   const tables = new DebugTables(object, moves);
   const all = [...tables.byId.values()];
   const describingCode = new Set(all.filter((table) => table.pointsIntoMovedCode));

@@ -55,7 +55,7 @@ export class DebugTables {
     readonly object: ElfObject,
     readonly moves: Moves,
   ) {
-    for (const section of object.sections) {
+    for (const section of object.specialSections) {
       if (section.removed || !isDebugSection(section)) continue;
       this.byId.set(section.id, new DebugTable(this, section));
     }

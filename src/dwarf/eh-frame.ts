@@ -26,7 +26,7 @@ export function isEhFrame(section: Section): boolean {
 export function readUnwindInfo(object: ElfObject): UnwindInfo {
   const tables: FrameTable[] = [];
   const frames: Frame[] = [];
-  for (const section of object.sections) {
+  for (const section of object.specialSections) {
     if (!section.relocations || !isEhFrame(section)) continue;
     const table = readFrameTable(object, section);
     tables.push(table);

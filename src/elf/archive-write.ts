@@ -2,7 +2,9 @@
  * Writes an archive again with some members replaced. Order, names, dates, owners and modes are
  * the input's, so the result depends on nothing else. It comes as pieces, for `writev`.
  */
-import { asBuffer, HEADER_SIZE, MAGIC, NAME_SIZE } from './archive';
+import { copyBytes } from '../bytes/pool';
+import { asBuffer } from '../bytes/text';
+import { HEADER_SIZE, MAGIC, NAME_SIZE } from './archive';
 import { SIZE_DIGITS, SIZE_FIELD, THIN_MAGIC } from './archive';
 import type { Archive, ArchiveMember } from './archive';
 import { indexFormat, indexSize, readIndex, writeIndex } from './archive-index';
@@ -14,11 +16,12 @@ export interface Replacement {
   readonly symbols?: MemberSymbols | undefined;
 }
 
+const SPACE = 0x20;
 const PADDING = Uint8Array.of(0x0a);
 
 function withField(header: Uint8Array, at: number, width: number, text: string): Uint8Array {
-  const copy = Buffer.from(header);
-  copy.write(text.padEnd(width), at, 'latin1');
+  const copy = copyBytes(header);
+  for (let i = 0; i < width; i++) copy[at + i] = i < text.length ? text.charCodeAt(i) : SPACE;
   return copy;
 }
 
@@ -62,7 +65,7 @@ function rebuildIndex(
   // The new entries are in member order, so the name must no longer promise another.
   header = Buffer.from(header);
   const sorted = asBuffer(header).indexOf(' SORTED');
-  if (sorted >= 0) header.fill(sorted < HEADER_SIZE ? 0x20 : 0, sorted, sorted + 7);
+  if (sorted >= 0) header.fill(sorted < HEADER_SIZE ? SPACE : 0, sorted, sorted + 7);
 
   const pieces = new Pieces();
   const bytes = writeIndex(symbols, offsets, format);

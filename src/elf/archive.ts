@@ -1,4 +1,5 @@
 /** Reads `ar` archives: GNU and BSD, ordinary and thin. Members stay views of the input. */
+import { asBuffer } from '../bytes/text';
 import { hex, InputError, malformed } from '../errors';
 
 export const MAGIC = '!<arch>\n';
@@ -28,10 +29,6 @@ export interface Archive {
 
 const INDEX_NAME = /^(?:\/|\/SYM64\/|__\.SYMDEF(?:_64)?(?: SORTED)?)$/;
 const LONG_NAMES = '//';
-
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
 
 function gnuLongName(reference: string, table: Buffer | undefined): string {
   if (reference.includes(':')) {

@@ -1,7 +1,8 @@
 /** Tells what a file is from its first bytes, and says why one cannot be used. */
 import { matchesAt, readU16, readU32 } from '../bytes/integers';
+import { asBuffer } from '../bytes/text';
 import { InputError, malformed } from '../errors';
-import { asBuffer, MAGIC, THIN_MAGIC } from './archive';
+import { MAGIC, THIN_MAGIC } from './archive';
 import { EM, ET, Size } from './constants';
 
 export type FileKind =

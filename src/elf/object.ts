@@ -18,6 +18,8 @@ export interface NewSection {
 
 /** An ELF64 little-endian file as a model that can be edited and written again. */
 export class ElfObject {
+  private special: Section[] | undefined = undefined;
+
   constructor(
     readonly bytes: Uint8Array,
     /** `e_type`. */
@@ -31,6 +33,14 @@ export class ElfObject {
     readonly symbols: SymbolTable,
     readonly symbolsId: number,
   ) {}
+
+  /**
+   * The input's sections that a tool knows by name: neither code, the program's plain data, nor
+   * the file's own structure. They are few, where the others can be tens of thousands.
+   */
+  get specialSections(): Section[] {
+    return (this.special ??= this.sections.filter(isSpecial));
+  }
 
   findSection(name: string): Section | undefined {
     return this.sections.find((section) => !section.removed && section.name === name);
@@ -103,6 +113,16 @@ export class ElfObject {
     if (section.relocations) section.relocations.section.removed = true;
     section.relocations = undefined;
   }
+}
+
+function isSpecial(section: Section): boolean {
+  const { type } = section;
+  if (type === SHT.RELA || type === SHT.GROUP || type === SHT.NOBITS || section.isCode)
+    return false;
+  if (type === SHT.NULL || type === SHT.STRTAB || type === SHT.SYMTAB) return false;
+  return (
+    !section.isLoaded || !(section.nameStartsWith('.rodata') || section.nameStartsWith('.data'))
+  );
 }
 
 const NO_ENTRIES = new Uint8Array(0);

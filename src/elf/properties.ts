@@ -27,9 +27,9 @@ interface Property {
 }
 
 function propertySections(object: ElfObject): Section[] {
-  return object.sections
-    .filter(({ type }) => type === SHT.NOTE)
-    .filter((s) => s.name === SECTION_NAME);
+  return object.specialSections.filter(
+    (each) => each.type === SHT.NOTE && each.name === SECTION_NAME,
+  );
 }
 
 function readProperties(object: ElfObject): Property[] {

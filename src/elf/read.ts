@@ -27,6 +27,9 @@ export function readObject(input: Uint8Array): ElfObject {
   const symbols = readSymbols(sections, symbolsId, namesId, names);
   const fileType = readU16(bytes, 16);
   if (fileType === ET.REL) {
+    if (sections.length > 0 && sections[namesId]!.type !== SHT.STRTAB) {
+      throw malformed('the table of section names is missing');
+    }
     for (const section of sections) attach(section, sections, symbols);
   }
   return new ElfObject(bytes, fileType, machine, sections, names, namesId, symbols, symbolsId);
@@ -47,6 +50,11 @@ function checkLimit(count: number, limit: number, what: string): void {
   }
 }
 
+function stringTable(bytes: Uint8Array): StringTable {
+  checkLimit(bytes.length, LIMITS.nameBytes, 'bytes of names');
+  return new StringTable(bytes);
+}
+
 function readSections(bytes: Uint8Array) {
   const table = readU64(bytes, 40);
   if (table === 0) return { sections: [], names: new StringTable(NOTHING), namesId: 0 };
@@ -63,7 +71,7 @@ function readSections(bytes: Uint8Array) {
   const namesHeader = table + namesId * Size.SectionHeader;
   const namesStart = readU64(bytes, namesHeader + 24);
   const namesEnd = namesId === 0 ? 0 : namesStart + readU64(bytes, namesHeader + 32);
-  const names = new StringTable(bytes.subarray(namesStart, namesEnd));
+  const names = stringTable(bytes.subarray(namesStart, namesEnd));
 
   const sections = [new Section(0, 0, names, bytes)];
   let contentSize = 0;
@@ -120,11 +128,7 @@ export function readSymbols(
   checkLimit(table.size / Size.Symbol, LIMITS.symbols, 'symbols');
   const extended = sections.find((other) => other.type === SHT.SYMTAB_SHNDX && other.link === id);
   const shared = names.id === sectionNamesId ? sectionNames : undefined;
-  const symbols = new SymbolTable(
-    table.data,
-    shared ?? new StringTable(names.data),
-    extended?.data,
-  );
+  const symbols = new SymbolTable(table.data, shared ?? stringTable(names.data), extended?.data);
   for (let symbol = 1; symbol < symbols.count; symbol++) {
     const home = symbols.section(symbol);
     if (home >= sections.length || symbols.nameOffset(symbol) > names.size) {

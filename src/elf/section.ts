@@ -1,4 +1,5 @@
 import { copyBytes } from '../bytes/pool';
+import { copyRange } from '../bytes/writer';
 import { SHF, SHT } from './constants';
 import type { RelocationTable } from './relocations';
 import type { StringTable } from './strings';
@@ -48,7 +49,7 @@ export class Section {
   }
 
   nameStartsWith(prefix: string): boolean {
-    return this.names.startsWith(this.nameOffset, prefix);
+    return this.decodedName?.startsWith(prefix) ?? this.names.startsWith(this.nameOffset, prefix);
   }
 
   /** A view of the input until replaced, so never write to it: see `editableData`. */
@@ -70,6 +71,11 @@ export class Section {
 
   get isLoaded(): boolean {
     return (this.flags & SHF.ALLOC) !== 0;
+  }
+
+  copyTo(target: Uint8Array, at: number): void {
+    if (this.view) copyRange(this.view, 0, this.size, target, at);
+    else copyRange(this.file, this.fileOffset, this.fileOffset + this.size, target, at);
   }
 
   editableData(): Uint8Array {

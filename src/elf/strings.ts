@@ -1,22 +1,30 @@
-import { ByteWriter } from '../bytes/writer';
+import { asBuffer, latin1Of, utf8Bytes, utf8Of } from '../bytes/text';
 
-const AT_SIGN = 0x40;
-const FULL_STOP = 0x2e;
-
-/** A string table that only grows, so existing offsets stay valid. Text is decoded on demand. */
+/**
+ * A string table that only grows, so existing offsets stay valid. It is held as Latin-1 text, one
+ * character for each byte: any bytes survive, and searches run in the engine's own code.
+ */
 export class StringTable {
-  private readonly original: Buffer;
-  private added: ByteWriter | undefined;
-  private offsetsOfAdded: Map<string, number> | undefined;
+  private decoded: string | undefined = undefined;
+  private added = '';
+  private offsetsOfAdded: Map<string, number> | undefined = undefined;
 
-  constructor(bytes: Uint8Array) {
-    this.original = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  constructor(private readonly original: Uint8Array) {}
+
+  private get text(): string {
+    return (this.decoded ??= latin1Of(this.original));
   }
 
   get(offset: number): string {
-    const { original, added } = this;
-    if (offset < original.length) return decode(original, offset);
-    return added ? decode(Buffer.from(added.finish()), offset - original.length) : '';
+    return utf8Of(this.raw(offset));
+  }
+
+  private raw(offset: number): string {
+    const isAdded = offset >= this.original.length;
+    const text = isAdded ? this.added : this.text;
+    const start = isAdded ? offset - this.original.length : offset;
+    const end = text.indexOf('\0', start);
+    return text.slice(start, end < 0 ? text.length : end);
   }
 
   /** The first byte of a string of the input: a cheap test before decoding it. */
@@ -26,24 +34,22 @@ export class StringTable {
 
   /** Compares with an ASCII `prefix` without decoding the string. */
   startsWith(offset: number, prefix: string): boolean {
-    const { original } = this;
-    if (offset >= original.length) return this.get(offset).startsWith(prefix);
-    for (let i = 0; i < prefix.length; i++) {
-      if (original[offset + i] !== prefix.charCodeAt(i)) return false;
-    }
-    return true;
+    const { length } = this.original;
+    return offset < length
+      ? this.text.startsWith(prefix, offset)
+      : this.added.startsWith(prefix, offset - length);
   }
 
-  /** Whether any string of the input holds `text`. */
+  /** Whether any string of the input holds the ASCII `text`. */
   mentions(text: string): boolean {
-    return this.original.includes(text);
+    return this.text.includes(text);
   }
 
   add(text: string): number {
     this.offsetsOfAdded ??= new Map();
     let offset = this.offsetsOfAdded.get(text);
     if (offset === undefined) {
-      offset = this.addBytes(Buffer.from(text));
+      offset = this.append(utf8Bytes(text));
       this.offsetsOfAdded.set(text, offset);
     }
     return offset;
@@ -51,31 +57,22 @@ export class StringTable {
 
   /** Extends a string of the input byte for byte, since names need not be valid UTF-8. */
   addWithSuffix(offset: number, suffix: string): number {
-    const stem = this.original.subarray(offset, endOfString(this.original, offset));
     // Linkers would read what follows an `@` as a version.
-    const plain = stem.map((byte) => (byte === AT_SIGN ? FULL_STOP : byte));
-    return this.addBytes(Buffer.concat([plain, Buffer.from(suffix)]));
+    return this.append(this.raw(offset).replaceAll('@', '.') + suffix);
   }
 
-  encode(): Uint8Array {
-    return this.added ? Buffer.concat([this.original, this.added.finish()]) : this.original;
-  }
-
-  private addBytes(bytes: Uint8Array): number {
-    this.added ??= new ByteWriter();
-    const offset = this.original.length + this.added.length;
-    this.added.copy(bytes);
-    this.added.u8(0);
+  private append(latin1: string): number {
+    const offset = this.size;
+    this.added += `${latin1}\0`;
     return offset;
   }
-}
 
-function endOfString(bytes: Uint8Array, offset: number): number {
-  let end = offset;
-  while (end < bytes.length && bytes[end] !== 0) end++;
-  return end;
-}
+  get size(): number {
+    return this.original.length + this.added.length;
+  }
 
-function decode(bytes: Buffer, offset: number): string {
-  return bytes.toString('utf8', offset, endOfString(bytes, offset));
+  encode(file: Uint8Array, at: number): void {
+    file.set(this.original, at);
+    if (this.added) asBuffer(file).write(this.added, at + this.original.length, 'latin1');
+  }
 }

@@ -127,8 +127,8 @@ function encodeTables(object: ElfObject, numbering: Numbering, extended: Section
   table.size = numbering.symbolCount * Size.Symbol;
   table.info = numbering.localSymbolCount;
   if (extended) extended.size = numbering.symbolCount * 4;
-  sections[table.link]!.data = symbols.names.encode();
-  sections[object.sectionNamesId]!.data = object.sectionNames.encode();
+  sections[table.link]!.size = symbols.names.size;
+  sections[object.sectionNamesId]!.size = object.sectionNames.size;
   for (const section of numbering.sections) {
     if (section.type !== SHT.GROUP) continue;
     section.data = section.data.subarray(0, 4);
@@ -169,7 +169,10 @@ function writeContents(
     case SHT.NOBITS:
       break;
     default:
-      copyRange(section.data, 0, section.size, file, at);
+      if (section.id === object.sectionNamesId) object.sectionNames.encode(file, at);
+      else if (section.id === object.sections[object.symbolsId]!.link)
+        object.symbols.names.encode(file, at);
+      else section.copyTo(file, at);
   }
 }
 

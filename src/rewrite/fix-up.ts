@@ -39,7 +39,7 @@ export function updateTables(
   refuseStaleTables(object, moves, false);
   updateSwitchTables(analysis, moves);
   updateUnwindInfo(object, analysis.unwind, moves);
-  for (const section of object.sections) if (isSFrame(section)) updateSFrame(section, moves);
+  for (const section of object.specialSections) if (isSFrame(section)) updateSFrame(section, moves);
   updateOrDropDebug(object, moves, mayDropDebug, warnings);
   refuseUnknownTables(analysis, moves);
 }

@@ -1,6 +1,6 @@
 /** What an object says about the compiler that made it, and the options that it had. */
 import { Decompressor, isCompressed } from '../../dwarf/compression';
-import { asBuffer } from '../../elf/archive';
+import { asBuffer, latin1Of } from '../../bytes/text';
 import { SHT, STT } from '../../elf/constants';
 import type { ElfObject } from '../../elf/object';
 import { InputError } from '../../errors';
@@ -25,10 +25,10 @@ export class Compiler {
   constructor(private readonly object: ElfObject) {
     let comments = '';
     let hasLlvmTable = false;
-    for (const section of object.sections) {
+    for (const section of object.specialSections) {
       hasLlvmTable ||= section.type === SHT.LLVM_ADDRSIG;
       if (section.isLoaded || !section.nameStartsWith('.comment')) continue;
-      comments += asBuffer(section.data).toString('latin1');
+      comments += latin1Of(section.data);
     }
     this.comments = comments;
     this.isLlvm = !comments.includes('GCC:') && (hasLlvmTable || LLVM_COMMENT.test(comments));
@@ -68,7 +68,7 @@ export class Compiler {
 
 /** Each is the language, the version and the options: `GNU C17 12.2.0 -g -O2`. */
 function commandLines(object: ElfObject, name: string): string[] {
-  const section = object.sections.find((each) => each.nameStartsWith(name) && each.name === name);
+  const section = object.specialSections.find((each) => each.name === name);
   if (!section) return [];
   let text: Buffer;
   try {

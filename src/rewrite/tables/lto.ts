@@ -14,8 +14,8 @@ function holdsIr(section: Section): boolean {
   return false;
 }
 
-export function refuseSlimLto({ sections, symbols }: ElfObject): void {
-  if (!sections.some(holdsIr)) return;
+export function refuseSlimLto({ specialSections, symbols }: ElfObject): void {
+  if (!specialSections.some(holdsIr)) return;
   for (let id = 1; id < symbols.count; id++) {
     if (!symbols.names.startsWith(symbols.nameOffset(id), '__gnu_lto_slim')) continue;
     throw new InputError(
@@ -27,7 +27,7 @@ export function refuseSlimLto({ sections, symbols }: ElfObject): void {
 
 /** For an object that has changed. */
 export function dropLtoIr(object: ElfObject, warnings: Warning[]): void {
-  const ir = object.sections.filter(holdsIr);
+  const ir = object.specialSections.filter(holdsIr);
   if (ir.length === 0) return;
   removeSections(object, ir);
   warnings.push({

@@ -48,9 +48,7 @@ const TABLES: readonly StaleTable[] = [
 ];
 
 function tableOf(section: Section): StaleTable | undefined {
-  const { type } = section;
-  if (section.isCode || section.removed || type === SHT.RELA || type === SHT.GROUP)
-    return undefined;
+  if (section.removed) return undefined;
   for (const table of TABLES) if (section.nameStartsWith(table.prefix)) return table;
   return undefined;
 }
@@ -61,8 +59,8 @@ export function isForeignDebugSection(section: Section): boolean {
 }
 
 /** Code cannot even be analysed without its relocations. */
-export function refuseUnreadableRelocations({ sections }: ElfObject): void {
-  for (const section of sections) {
+export function refuseUnreadableRelocations({ sections, specialSections }: ElfObject): void {
+  for (const section of specialSections) {
     if (section.type === SHT.CREL) {
       throw new InputError(
         `${section.name} holds compact relocations (CREL), which are not supported; ` +
@@ -81,7 +79,7 @@ export function refuseUnreadableRelocations({ sections }: ElfObject): void {
 
 /** Looks at the debug tables, or at the others. */
 export function refuseStaleTables(object: ElfObject, moves: Moves, debug: boolean): void {
-  for (const section of object.sections) {
+  for (const section of object.specialSections) {
     const table = tableOf(section);
     if (!table || (table.isDebug ?? false) !== debug || section.size === 0) continue;
     if (!describesMovedCode(object, section, table, moves)) continue;

@@ -1,0 +1,20 @@
+const NOT_ASCII = /[\x80-\uffff]/;
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** One character for each byte. */
+export function latin1Of(bytes: Uint8Array): string {
+  return asBuffer(bytes).toString('latin1');
+}
+
+/** Reads the bytes of Latin-1 text as UTF-8. */
+export function utf8Of(latin1: string): string {
+  return NOT_ASCII.test(latin1) ? Buffer.from(latin1, 'latin1').toString('utf8') : latin1;
+}
+
+/** The inverse of `utf8Of`. */
+export function utf8Bytes(text: string): string {
+  return NOT_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text;
+}
