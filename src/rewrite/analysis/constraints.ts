@@ -21,7 +21,7 @@ import {
   Use,
 } from './model';
 import { pinBetween, pinBody, pinReference, pinSection } from './pinning';
-import { addRelocatedReference, addressUseOf, needsInstruction } from './references';
+import { addRelocatedReference, addressUseOf, isHalfAddress, needsInstruction } from './references';
 import { jumpsIndirectly } from './survey';
 
 /** From a relocated field to the end of its instruction: the field and a 32-bit immediate. */
@@ -65,19 +65,17 @@ function pinLabel(analysis: Analysis, reference: Reference): void {
   if (reference.use === Use.Case || (target === to.start && to.startsWithCode)) return;
   if (target >= to.codeEnd) to.keepsTail ||= target < to.limit;
   if (code.instructionAt(target) < 0) {
-    if (from?.code === code) pinTableInCode(from, reference);
+    if (from?.code === code && !isHalfAddress(analysis.arch, reference))
+      pinTableInCode(from, reference);
     return;
   }
   const use = addressUseOf(analysis.arch, reference);
   if (use === AddressUse.Dereferenced && !reference.isNamed) to.isDoubtful = true;
   if (use === AddressUse.Dereferenced || !code.isInstruction(target)) pinBody(to);
+  if (!from || reference.isNamed) return;
+  const isOwnLabel = from.owner === to.owner && code.isInstruction(target);
+  if (use !== AddressUse.Dereferenced && (isOwnLabel || to.startsUnreached(target))) return;
   // It may be the address of nearby data with a bias, such as `table - 128`.
-  if (
-    !from ||
-    reference.isNamed ||
-    (from.owner === to.owner && code.isInstruction(target) && use !== AddressUse.Dereferenced)
-  )
-    return;
   if (to.opaque.length > 0)
     pinBetween(code, target, Side.Entry, to.opaque.at(-1)!.start, Side.Instruction);
   const before = to.previous?.opaque.at(-1);
@@ -124,7 +122,7 @@ function pinRegion(analysis: Analysis, region: Region): void {
     const all = { start: region.start, end: codeEnd, certainty: Certainty.Unknown };
     pinOpaque(analysis, region, all);
   }
-  if (region.labels.length > 0 && hasEscapingLabel(region)) region.holdsData = true;
+  if (region.unproved.length > 0 && hasEscapingLabel(region)) region.holdsData = true;
   if (region.holdsData) pinBody(region);
 }
 
@@ -135,8 +133,8 @@ function isCutOff({ arch }: Analysis, { bytes }: Code, { start }: Opaque): boole
 
 /** Bytes that decode, but that nothing in the function can reach, may be data after all. */
 function hasEscapingLabel(region: Region): boolean {
-  if (region.code.isMapped || region.isPart || jumpsIndirectly(region)) return false;
-  return region.unreached.some(([, first]) => region.code.marks[first]! & Mark.Taken);
+  const { code, unproved } = region;
+  return !jumpsIndirectly(region) && unproved.some((start) => code.marks[start]! & Mark.Taken);
 }
 
 /** Pins the range to all that it would refer to if it were code. */

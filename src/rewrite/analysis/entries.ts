@@ -2,9 +2,20 @@
 import { Side } from '../../elf/address-map';
 import type { Section } from '../../elf/section';
 import { Role } from '../../functions/discover';
-import type { SkipReason } from '../../skip-reasons';
-import { type Analysis, Certainty, type FunctionRegion, Mark, type Region, Use } from './model';
+import {
+  type Analysis,
+  Certainty,
+  type FunctionRegion,
+  Mark,
+  type Reference,
+  type Region,
+  Use,
+} from './model';
 import { pinBetween, pinBody, pinSection } from './pinning';
+import { isHalfAddress } from './references';
+
+/** A vector, and the fill behind it. */
+const LONGEST_LITERAL = 32;
 
 /** A direct call shows that a label with no type, or one named like a part, is a function. */
 export function promoteCalledSymbols({ references }: Analysis): void {
@@ -57,20 +68,34 @@ function looksLikeCode(region: Region): boolean {
 }
 
 /** Data that nothing points at can only be reached from the function that follows it. */
-function prefixObstacleOf({ previous, start, code }: Region): SkipReason | undefined {
+function prefixObstacleOf({ previous, head, start, code, typeHash }: Region) {
+  if (typeHash >= 0) return 'prefix-data';
   const data = previous?.opaque.at(-1);
-  if (data?.end !== start) return undefined;
-  const isClaimed = previous!.labels.length > 0;
-  const isShort = start - data.start <= 8 && !(code.marks[data.start]! & Mark.Taken);
+  if (!previous || !data || (data.end !== start && data.end !== head)) return undefined;
+  // A prefix of other instructions than NOPs is no data.
+  if (head < start && previous.codeEnd <= head && data.end > head) return undefined;
+  const isClaimed = previous.labels.some(({ target }) => code.instructionAt(target) < 0);
+  const isShort = data.end - data.start <= 8 && !(code.marks[data.start]! & Mark.Taken);
   return isClaimed && !isShort ? undefined : 'prefix-data';
 }
 
 /** Where data runs up to a function, a label for the data's end looks like the function. */
-function markAmbiguousEnds({ references }: Analysis): void {
-  for (const { use, isNamed, to, target } of references) {
+function markAmbiguousEnds(analysis: Analysis): void {
+  const seen = new Set<Region>();
+  for (const { use, isNamed, to, target } of analysis.references) {
     if (use !== Use.Address || isNamed || target !== to.start) continue;
-    if (to.previous?.opaque.at(-1)?.end === target) to.prefixObstacle ??= 'ambiguous-address';
+    const { previous } = to;
+    if (previous?.opaque.at(-1)?.end !== target || seen.has(to)) continue;
+    seen.add(to);
+    if (!endsWithLiterals(analysis, previous)) to.prefixObstacle ??= 'ambiguous-address';
   }
+}
+
+/** Values that instructions load one by one: nothing walks through them to an end. */
+function endsWithLiterals({ arch }: Analysis, { labels, codeEnd, limit }: Region): boolean {
+  const inTail = labels.filter(({ target }) => target >= codeEnd);
+  const isLoad = (label: Reference) => label.use === Use.Access || isHalfAddress(arch, label);
+  return inTail.every(isLoad) && inTail.some(({ target }) => limit - target <= LONGEST_LITERAL);
 }
 
 function markSplitStacks({ object, codes }: Analysis): void {

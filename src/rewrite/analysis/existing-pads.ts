@@ -25,8 +25,9 @@ export function findRecordedPads(arch: Architecture, records: Reference[]): void
     const { code, next } = to;
     let padded = to;
     if (!to.symbol || target > to.body || (target > to.start && target >= to.end)) {
-      const isPrefix = target >= to.codeEnd || endOfNops(arch, code, target, to.limit) === to.limit;
-      if (!next || !isPrefix) continue;
+      if (!next) continue;
+      const end = endOfNops(arch, code, target, to.limit);
+      if (target < to.codeEnd && end !== to.limit && end !== next.typeHash) continue;
       padded = next;
       padded.head = target;
     }

@@ -115,6 +115,8 @@ export class Region {
   owner: Region = this;
   parts: Region[] = NOTHING;
   hasRecord = false;
+  /** Where the type hash before it starts, which callers read at a fixed distance; or -1. */
+  typeHash = -1;
 
   instructionCount = 0;
   fallsThrough = false;
@@ -127,6 +129,8 @@ export class Region {
   switchJumps: number[] = NOTHING;
   /** Code that no direct flow reaches: where its leading NOPs start, and where they end. */
   unreached: [number, number][] = NOTHING;
+  /** The starts of those that were decoded on weak evidence. */
+  unproved: number[] = NOTHING;
   opaque: Opaque[] = NOTHING;
   /** What takes or reads an address in it, other than a function pointer. */
   labels: Reference[] = NOTHING;
@@ -152,6 +156,12 @@ export class Region {
 
   get isPart(): boolean {
     return this.symbol?.role === Role.Part;
+  }
+
+  startsUnreached(offset: number): boolean {
+    const { unreached } = this;
+    const run = unreached[partitionPoint(unreached.length, (at) => unreached[at]![1] < offset)];
+    return run?.includes(offset) ?? false;
   }
 
   get startsWithCode(): boolean {

@@ -164,6 +164,13 @@ export function attachInstruction(analysis: Analysis, reference: Reference): voi
   reference.use = useOfRelocation(analysis, from.code, site, kind);
 }
 
+/** An `adrp`. The instruction that completes the address is a reference too, and says more. */
+export function isHalfAddress(arch: Architecture, { from, instruction: at }: Reference): boolean {
+  if (!from || at < 0) return false;
+  const instruction = arch.decode(from.code.bytes, at, from.limit);
+  return formOf(instruction) !== 0 && Number.isNaN(arch.targetOf(from.code.bytes, at, instruction));
+}
+
 export function addressUseOf(
   arch: Architecture,
   { from, instruction, use }: Reference,

@@ -1,4 +1,5 @@
 /** Divides each code section at its symbols and unwind entries. */
+import { matchesAt } from '../../bytes/integers';
 import type { Frame } from '../../dwarf/eh-frame';
 import { SHF, STT } from '../../elf/constants';
 import type { ElfObject } from '../../elf/object';
@@ -7,6 +8,10 @@ import { type CodeSymbol, findCodeSymbols, Role } from '../../functions/discover
 import { type Analysis, Code, codeOfSymbol, Mark, Region } from './model';
 
 const DOLLAR = 0x24;
+
+/** `-fsanitize=function` puts this word and a type hash before each function. */
+const SIGNATURE = Uint8Array.of(0xfe, 0xca, 0x05, 0xc1);
+const SIGNATURE_DISTANCE = 8;
 
 export function buildRegions(analysis: Analysis): void {
   const { object, codes, codeOf } = analysis;
@@ -120,7 +125,20 @@ function findDeclaredData(analysis: Analysis, codeSymbols: CodeSymbol[]): void {
     ranges.get(code)!.push([start, end]);
   };
   for (const { role, section, start, size } of codeSymbols) {
-    if (role === Role.TypeHash) declare(codeOf[section]!, start, start + size);
+    const code = codeOf[section]!;
+    const signature = start - SIGNATURE_DISTANCE;
+    if (role === Role.TypeHash) {
+      declare(code, start, start + size);
+      const owner = code.regionAt(start + size);
+      if (owner.start === start + size) owner.typeHash = start;
+    } else if (
+      role === Role.Entry &&
+      signature >= 0 &&
+      matchesAt(code.bytes, signature, SIGNATURE)
+    ) {
+      declare(code, signature, start);
+      code.regionAt(start).typeHash = signature;
+    }
   }
   for (let id = 1; id < symbols.count; id++) {
     const type = symbols.type(id);

@@ -9,7 +9,6 @@
  * Each reading is tried on all the entries. Where the code does not settle it, the candidates are
  * pinned together: then one addend is right for all.
  */
-import { partitionPoint } from '../../bytes/search';
 import { Side } from '../../elf/address-map';
 import type { Section } from '../../elf/section';
 import { type Analysis, type Code, codeOfSymbol, Mark, type Region, Use } from './model';
@@ -87,7 +86,9 @@ function bestReadings(entries: Entry[], readings: Reading[]): Reading[] {
   );
   // Most cases are reached through their table alone, so the true reading explains such code.
   return highest(likely, ({ targets }) => {
-    const explained = targets.filter((target, at) => startsUnreached(entries[at]!.code, target));
+    const explained = targets.filter((target, at) =>
+      entries[at]!.code.regionAt(target).startsUnreached(target),
+    );
     return new Set(explained).size;
   });
 }
@@ -115,12 +116,6 @@ function settle({ object }: Analysis, { code, own }: Entry, symbol: number, targ
 
 function startsRegion(code: Code, offset: number): boolean {
   return code.regionAt(offset).start === offset;
-}
-
-function startsUnreached(code: Code, offset: number): boolean {
-  const { unreached } = code.regionAt(offset);
-  const run = unreached[partitionPoint(unreached.length, (at) => unreached[at]![1] < offset)];
-  return run?.includes(offset) ?? false;
 }
 
 /** Whether a label could be there. */

@@ -33,6 +33,10 @@ interface Run {
   hasRelocation: boolean;
   /** Whether it calls or jumps to a symbol, as data does not by chance. */
   callsSymbol: boolean;
+  /** Whether it ends by jumping to code that is known: a function, or an instruction of this one. */
+  joinsCode: boolean;
+  /** Whether it has an instruction that compilers do not emit. */
+  isUnusual: boolean;
 }
 
 export class Survey {
@@ -99,9 +103,11 @@ export class Survey {
       this.tracer.trace(region, start);
       return start;
     }
-    if (isRead || !isVouchedFor(region, first, run, isInside)) {
+    const isProved = !isRead && isProvedCode(region, run, isInside);
+    if (isRead || !(isProved || isVouchedFor(region, first, run, isInside))) {
       return this.keep(region, start, run.end, Certainty.LooksLikeCode);
     }
+    if (!isProved) region.unproved = append(region.unproved, first);
     const isTrap = kindOf(this.analysis.arch.decode(code.bytes, first, region.limit)) === Kind.Trap;
     if (!isTrap) region.unreached = append(region.unreached, [start, first]);
     this.tracer.trace(region, start);
@@ -172,12 +178,20 @@ export class Survey {
     const { arch } = this.analysis;
     const { code, limit } = region;
     const { bytes, marks } = code;
-    const run: Run = { end: start, instructions: 0, hasRelocation: false, callsSymbol: false };
+    const run: Run = {
+      end: start,
+      instructions: 0,
+      hasRelocation: false,
+      callsSymbol: false,
+      joinsCode: false,
+      isUnusual: false,
+    };
     for (let at = start; ; at = run.end) {
       const instruction = arch.decode(bytes, at, limit);
       if (instruction === INVALID || (instruction & Bits.Unusual && !isInSize)) return undefined;
       run.end = at + lengthOf(instruction);
       run.instructions++;
+      run.isUnusual ||= (instruction & Bits.Unusual) !== 0;
       for (let inner = at + 1; inner < run.end; inner++) {
         if (marks[inner]! & (Mark.Length | Mark.Target | Mark.Taken)) return undefined;
       }
@@ -191,6 +205,7 @@ export class Survey {
         run.callsSymbol ||= isRelocated
           ? isDirectTransfer(kind)
           : kind === Kind.Call && code.regionAt(target).start === target;
+        run.joinsCode = kind === Kind.Jump && (isRelocated || isStartOrOwnCode(region, target));
       }
       if (endsFlow(kind) || run.end === limit || code.isInstruction(run.end)) return run;
       if (isInSize && run.end === region.end) return run;
@@ -228,10 +243,26 @@ function isPlausibleTarget(region: Region, target: number, isBranch: boolean): b
   );
 }
 
-function isVouchedFor(region: Region, start: number, run: Run, isInside: boolean): boolean {
+function isStartOrOwnCode(region: Region, target: number): boolean {
+  const { code } = region;
+  const home = code.regionAt(target);
+  return code.isInstruction(target) && (target === home.start || home.owner === region.owner);
+}
+
+function isProvedCode(region: Region, run: Run, isInside: boolean): boolean {
   if (region.code.isMapped || (region.isPart && region.opaque.length === 0)) return true;
+  if (!isInside || !region.isSized) return false;
+  // Data holds no relocated branch. One that hits known code by chance needs a second witness.
+  if (run.hasRelocation && run.callsSymbol) return true;
+  const isWitnessed = region.frame !== undefined && region.opaque.length === 0 && !run.isUnusual;
+  return isWitnessed && (run.joinsCode || run.callsSymbol || run.hasRelocation);
+}
+
+/** Good enough to decode; but if its address is taken, the body stays in one piece. */
+function isVouchedFor(region: Region, start: number, run: Run, isInside: boolean): boolean {
   if (!isInside || region.opaque.length > 0) return false;
   if ((region.code.marks[start]! & Mark.Taken) === 0 || jumpsIndirectly(region)) return true;
   // Its address leaves the function: a receiver of a non-local goto, or data passed to a callee.
+  if (!run.isUnusual && (run.joinsCode || region.code.isInstruction(run.end))) return true;
   return region.frame !== undefined && (run.hasRelocation || run.instructions >= 3);
 }

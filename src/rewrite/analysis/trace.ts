@@ -47,9 +47,11 @@ export class Tracer {
     const { arch } = this.analysis;
     const { code, limit } = region;
     const { bytes, marks } = code;
+    const dataFrom = firstPlaceForData(region);
     let count = 0;
     let at = start;
     while (at < limit && (marks[at]! & Mark.Length) === 0) {
+      if (at >= dataFrom && code.endOfDeclaredData(at) > at) break;
       const instruction = arch.decode(bytes, at, limit);
       if (instruction === INVALID) {
         region.isUndecodable = true;
@@ -97,6 +99,15 @@ export class Tracer {
   private followReference({ use, to, target }: Reference): void {
     if (use === Use.Call || use === Use.Jump) this.queue(to, target);
   }
+}
+
+/**
+ * Flow that runs off a function's end into declared data is an unreachable path. Before the end,
+ * such data is an instruction that was written as a number.
+ */
+function firstPlaceForData({ code, end, limit, next }: Region): number {
+  if (code.declaredData.length === 0) return limit;
+  return next && next.typeHash >= 0 ? Math.min(end, next.typeHash) : end;
 }
 
 /** A call before a function's declared end, or before data, is to something that never returns. */

@@ -68,7 +68,8 @@ function planFirstInstruction(
     const instruction = analysis.arch.decode(code.bytes, at, limit);
     return kindOf(instruction) === Kind.Nop && lengthOf(instruction) === 1 && !isTarget(at);
   };
-  while (!isLoopHead && body + padLength < limit && isSingleNop(body + padLength)) padLength++;
+  const end = Math.min(region.end, region.next?.head ?? limit);
+  while (!isLoopHead && body + padLength < end && isSingleNop(body + padLength)) padLength++;
   if (padLength >= coder.jumpLength) {
     plan.addInside(region, Edit.replacing(body, padLength, analysis.arch.nops(padLength, true)));
     return true;

@@ -164,7 +164,8 @@ export class LandingPadPlanner {
     const sharesEntry = labels.has(start) && (region.body > start || region.isPart);
     const arrivals = (isExempt ? 0 : entry) | (sharesEntry ? Arrival.Jump : 0);
     let reason: SkipReason | undefined;
-    if (arrivals !== 0 && mayRun(region, start)) {
+    const isEmptyFunction = region.functionIndex >= 0 && start === region.limit;
+    if (arrivals !== 0 && (isEmptyFunction || mayRun(region, start))) {
       const obstacle =
         region.functionIndex >= 0 ? whyNotAtStart(region) : whyUnmovable(region, start);
       reason ??= add(

@@ -63,9 +63,13 @@ class StubChooser {
   private inDebugInformation: Set<string> | undefined;
   /** Under kCFI a caller checks a hash that lies before whatever it is about to call. */
   private readonly checksTypeHashes: boolean;
+  /** Linkers must see which functions refer to code that does not split its stack. */
+  private readonly splitsStacks: boolean;
 
   constructor(private readonly planning: Planning) {
-    this.checksTypeHashes = planning.analysis.object.symbols.names.mentions('__kcfi_typeid_');
+    const { object } = planning.analysis;
+    this.checksTypeHashes = object.symbols.names.mentions('__kcfi_typeid_');
+    this.splitsStacks = object.findSection('.note.GNU-split-stack') !== undefined;
   }
 
   /** Whether the target has a stub in the end. Reports what it got, or why not. */
@@ -123,6 +127,7 @@ class StubChooser {
     if (usages.some(({ hasSplitAccess }) => hasSplitAccess)) return 'ambiguous-address';
     if (region) return whyAddressMustStay(region);
     if (facts?.data.has(name)) return 'not-a-function';
+    if (this.splitsStacks) return 'split-stack';
     if (analysis.object.symbols.binding(namesake) !== STB.WEAK) return undefined;
     if (facts?.functions.has(name)) {
       plan.warnings.push({
@@ -143,13 +148,12 @@ class StubChooser {
   }
 }
 
-function whyAddressMustStay({ obstacle, prefixObstacle, previous }: Region) {
+function whyAddressMustStay({ obstacle, prefixObstacle, previous, typeHash }: Region) {
   if (obstacle && obstacle !== 'split-stack') return obstacle;
+  if (prefixObstacle !== 'prefix-data' || typeHash >= 0) return prefixObstacle;
   // Data that is longer than a type hash is not there to be read through a function pointer.
-  const data = previous?.opaque.at(-1);
-  return prefixObstacle === 'prefix-data' && data!.end - data!.start > LONGEST_TYPE_HASH
-    ? undefined
-    : prefixObstacle;
+  const data = previous!.opaque.at(-1)!;
+  return data.end - data.start > LONGEST_TYPE_HASH ? undefined : prefixObstacle;
 }
 
 function warnOfSeparateStubs({ analysis, plan }: Planning, chosen: Target[]): void {

@@ -61,7 +61,8 @@ export class Usages {
       : usageOf(this.unnamed, to);
     const bias = isNamed ? holder.relocations!.addend(relocation) : 0;
     if (target !== to.start || (arch.unit > 1 && holder.isCode && bias !== 0)) {
-      usage.hasSplitAccess ||= arch.unit > 1 && use === Use.Access && relocation !== NO_RELOCATION;
+      const readsCode = use === Use.Access && (isNamed || target < to.codeEnd);
+      usage.hasSplitAccess ||= arch.unit > 1 && readsCode && relocation !== NO_RELOCATION;
       return;
     }
     const canRelocate = () =>

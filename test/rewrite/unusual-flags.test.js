@@ -1,0 +1,67 @@
+/** Compiler flags and tools that put data among code, hide control flow or remove symbols. */
+const path = require('node:path');
+const { disassemble, skipsOf } = require('../features/support');
+const { assertSameOutput } = require('../harness');
+const { compile, gnuTool, patchelfEntry, rewrite, run, tempDir, testdata } = require('../support');
+
+const EVERYTHING = ['--pad', '70,3', '--cf-protection', 'branch', '--jump-table'];
+
+function build(arch, compiler, ...flags) {
+  const options = { arch, compiler, flags, pic: !flags.includes('-fno-pic') };
+  return { ...options, objects: [compile(testdata('unusual', 'flow.c'), options)] };
+}
+
+function rewriteAndRun(fixture, args) {
+  const result = rewrite(fixture.objects, args);
+  assertSameOutput(fixture.objects, result.files, fixture);
+  return result;
+}
+
+test.each([
+  ['x86_64', '-O2'],
+  ['x86_64', '-O2 -mindirect-branch=thunk'],
+  ['aarch64', '-O2 -fno-pic -mcmodel=large'],
+])('on %s with %s every function gets every feature', (arch, flags) => {
+  const fixture = build(arch, 'gcc', ...flags.split(' '));
+  expect(skipsOf(rewriteAndRun(fixture, EVERYTHING))).toEqual([]);
+});
+
+test('a receiver of a non-local goto that falls into other code costs no pad', () => {
+  expect(skipsOf(rewriteAndRun(build('x86_64', 'gcc', '-O0'), ['--pad', '9,3']))).toEqual([]);
+});
+
+test.each([
+  ['x86_64', 'kcfi'],
+  ['x86_64', 'function'],
+  ['aarch64', 'kcfi'],
+])('on %s the hash of -fsanitize=%s stays right before each function', (arch, kind) => {
+  const fixture = build(arch, 'clang', '-O2', `-fsanitize=${kind}`, '-fsanitize-trap=function');
+  // On AArch64 nothing tells the hash behind an empty function from an instruction in it.
+  const skip = arch === 'aarch64' ? ['--skip', 'never*'] : [];
+  expect(skipsOf(rewriteAndRun(fixture, ['--pad', '5', ...skip]))).toEqual([]);
+  const skips = skipsOf(rewriteAndRun(fixture, ['--pad', '5,2']));
+  expect(skips).toContain('after_switch: prefix-data');
+});
+
+test.each(['x86_64', 'aarch64'])('on %s stripped functions can still be called', (arch) => {
+  const fixture = build(arch, 'gcc', '-Os');
+  const stripped = path.join(tempDir(), 'stripped.o');
+  run(gnuTool(arch, 'strip'), ['--strip-unneeded', '-o', stripped, ...fixture.objects]);
+  const { files } = rewriteAndRun({ ...fixture, objects: [stripped] }, EVERYTHING);
+  // The first function has lost its symbol, and is called through a pointer.
+  expect(disassemble(arch, files[0])).toMatch(/^ +0:.*\t(endbr64|bti\tjc)$/m);
+});
+
+test('with -fsplit-stack a declared function gets no stub, which gold would refuse', () => {
+  const fixture = build('x86_64', 'gcc', '-O2', '-fsplit-stack');
+  const options = { ...fixture, linker: 'gold', linkFlags: ['-fsplit-stack'] };
+  const result = rewriteAndRun(options, ['--jump-table', '--jump-table-for', 'puts']);
+  expect(skipsOf(result)).toEqual(['puts: split-stack']);
+});
+
+test('--hotpatch does not merge the pad of an empty function with the next prefix', () => {
+  const fixture = build('x86_64', 'gcc', '-O2', '-fpatchable-function-entry=5,2');
+  const args = ['--hotpatch', '--pad', '5,2'];
+  const { files } = rewriteAndRun(fixture, args);
+  expect(patchelfEntry(['check', ...args, ...files])).toMatchObject({ status: 0 });
+});
