@@ -145,6 +145,20 @@ describe('the property note', () => {
     expect(marksOf(link(rewrite(objects, FULL).files, options))).toBe('IBT, SHSTK');
   });
 
+  test('a marked object gets only the entry pads that it forgot', () => {
+    const text = `static int s(int a) { volatile int b[9]; b[a] = 1; return b[0]; }
+      int f(int a) { return s(a); }
+      __attribute__((nocf_check)) int g(void) { return 1; }`;
+    // The sanitizer takes the address of `s`, but only to print it.
+    const object = compileText('marked.c', text, {
+      flags: ['-fcf-protection', '-fsanitize=address'],
+    });
+    const added = (args) =>
+      rewrite([object], args).functions.filter(({ landingPads }) => landingPads.count > 0);
+    expect(added(FULL).map(({ name }) => name)).toEqual(['g']);
+    expect(added([...FULL, '--nocf-check', 'g'])).toEqual([]);
+  });
+
   test('--nocf-check leaves a pad out and keeps the mark; --skip does not', () => {
     const [file] = rewrite([plain()], [...BRANCH, '--nocf-check', 'g']).files;
     expect([marksOf(file), disassemble('x86_64', file).split('endbr64').length - 1]).toEqual([

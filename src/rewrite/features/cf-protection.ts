@@ -5,7 +5,7 @@ import { SKIP_REASONS, type SkipReason } from '../../skip-reasons';
 import type { Region } from '../analysis/model';
 import type { Planning } from '../planning';
 import { addLandingPadsToStubs } from './jump-table/stubs';
-import { LandingPadPlanner } from './landing-pads';
+import { addMissingEntryPads, LandingPadPlanner, reportPads } from './landing-pads';
 import { whyNoShadowStack } from './shadow-stack';
 
 const MARK_NAMES = { 'x86-64': 'IBT', aarch64: 'BTI' };
@@ -17,8 +17,9 @@ export function planControlFlowProtection(planning: Planning): void {
   const { object, arch } = analysis;
   const before = readFeatureBits(object);
   let bits = before;
-  if (mode !== 'return' && planBranchProtection(planning, (before & FeatureBit.Branch) !== 0)) {
-    bits |= FeatureBit.Branch;
+  if (mode !== 'return') {
+    if (before & FeatureBit.Branch) addMissingEntryPads(planning);
+    else if (planLandingPads(planning)) bits |= FeatureBit.Branch;
   }
   if (mode !== 'branch' && (before & FeatureBit.Return) === 0) {
     if (arch.stackTracker) bits |= earnsShadowStack(planning) ? FeatureBit.Return : 0;
@@ -45,36 +46,23 @@ function owners({ analysis }: Planning): Region[] {
     .filter((region) => region.owner === region);
 }
 
-/** Returns whether the object earns the mark. One that has it is taken at its compiler's word. */
-function planBranchProtection(planning: Planning, isMarked: boolean): boolean {
-  const { plan, analysis } = planning;
-  if (isMarked) {
-    for (const region of planning.selected)
-      plan.entryOf(region).outcome.landingPads = { outcome: 'present', count: 0 };
-    return true;
-  }
+/** Returns whether the object earns the mark. */
+function planLandingPads(planning: Planning): boolean {
   addLandingPadsToStubs(planning);
   const planner = new LandingPadPlanner(planning);
   const selected = new Set<Region>(planning.selected);
+  const mark = MARK_NAMES[planning.analysis.object.machine];
   let isEarned = true;
   for (const region of owners(planning)) {
-    const isFunction = region.functionIndex >= 0;
-    const isLeftOut = isFunction && !selected.has(region);
+    const isLeftOut = region.functionIndex >= 0 && !selected.has(region);
     const result = planner.plan(region, isLeftOut);
-    if (result !== 0 && (isLeftOut || typeof result === 'string')) {
-      block(
-        planning,
-        region,
-        MARK_NAMES[analysis.object.machine],
-        isLeftOut ? undefined : (result as SkipReason),
-      );
-      isEarned = false;
-    } else if (isFunction && !isLeftOut) {
-      plan.entryOf(region).outcome.landingPads = {
-        outcome: result === 0 ? 'present' : 'added',
-        count: result as number,
-      };
+    if (isLeftOut && result !== 0) block(planning, region, mark, undefined);
+    else if (typeof result === 'string') block(planning, region, mark, result);
+    else {
+      if (selected.has(region)) reportPads(planning, region, result);
+      continue;
     }
+    isEarned = false;
   }
   return isEarned;
 }

@@ -1,64 +1,28 @@
 /** The `branch` half of `--cf-protection`: a landing pad wherever an indirect branch may land. */
-import { AddressUse, RelocationKind } from '../../arch/architecture';
-import { Kind, kindOf, lengthOf } from '../../arch/instruction';
-import { Arrival, type LandingPadCoder, type Patch } from '../../arch/landing-pads';
+import type { Architecture } from '../../arch/architecture';
+import { Arrival, type Patch } from '../../arch/landing-pads';
 import { FrameCursor } from '../../dwarf/frame-instructions';
-import { Side } from '../../elf/address-map';
-import { STT } from '../../elf/constants';
 import type { SkipReason } from '../../skip-reasons';
-import { callsThroughGot } from '../analysis/got-calls';
-import {
-  type Analysis,
-  Certainty,
-  codeOfSymbol,
-  type Reference,
-  type Region,
-  Use,
-} from '../analysis/model';
+import { Certainty, type Region } from '../analysis/model';
 import { whyRigid } from '../analysis/pinning';
-import { addressUseOf, useOfRelocation } from '../analysis/references';
 import { Edit, Slot } from '../edits';
 import { whyNotAtStart } from '../plan';
 import type { Planning } from '../planning';
+import { findCalledEntries, LandingTargets } from './landing-targets';
 
-/** Each can return a second time, through an indirect jump. */
-const RETURNS_TWICE =
-  /^_{0,2}(setjmp|sigsetjmp|qsetjmp|savectx|vfork|getcontext|swapcontext)(@.*)?$/;
-
-const EITHER = Arrival.Call | Arrival.Jump;
-
-/** Where indirect branches may land in one region. */
-class Targets {
-  /** Arrivals at the region's symbol. */
-  entry = 0;
-  /** Arrivals at other places. The region's start stands for the body behind the entry. */
-  readonly labels = new Map<number, number>();
-
-  addLabel(offset: number, arrivals: number = Arrival.Jump): void {
-    this.labels.set(offset, (this.labels.get(offset) ?? 0) | arrivals);
-  }
+/** An edit that a region needs. */
+interface Need {
+  region: Region;
+  edit: Edit;
 }
 
 export class LandingPadPlanner {
-  private readonly targets = new Map<Region, Targets>();
-  private readonly untracked = new Map<Region, boolean>();
-  private readonly coder: LandingPadCoder;
+  private readonly arch: Architecture;
+  private readonly targets: LandingTargets;
 
   constructor(private readonly planning: Planning) {
-    const { analysis } = planning;
-    this.coder = analysis.arch.landingPadCoder;
-    for (const region of analysis.functions) {
-      const { symbols } = analysis.object;
-      const isResolver = region.symbol.symbols.some((id) => symbols.type(id) === STT.GNU_IFUNC);
-      if (region.symbol.isGlobal || isResolver) this.of(region).entry |= Arrival.Call;
-    }
-    this.addGlobalLabels();
-    for (const reference of analysis.references) this.addReference(reference);
-    for (const { section, landingPads } of analysis.unwind.frames) {
-      const code = analysis.codeOf[section];
-      for (const pad of landingPads) if (code) this.of(code.regionAt(pad)).addLabel(pad);
-    }
-    forEachSecondReturn(analysis, (region, offset) => this.of(region).addLabel(offset));
+    this.arch = planning.analysis.arch;
+    this.targets = new LandingTargets(planning.analysis);
   }
 
   /**
@@ -66,198 +30,122 @@ export class LandingPadPlanner {
    * how many there are to add, or why they cannot be. With `isDryRun` it only counts.
    */
   plan(owner: Region, isDryRun: boolean): number | SkipReason {
-    const { plan, settings } = this.planning;
-    const isExempt = owner.symbol !== undefined && settings.nocfCheck.matches(owner.symbol.names);
-    const edits: [Region, Edit][] = [];
+    const needs: Need[] = [];
     for (const region of [owner, ...owner.parts]) {
-      const reason = this.collect(region, isExempt && region === owner, edits);
-      if (reason) return reason;
+      if (region.isUndecodable) return 'undecodable';
+      if (this.hasHiddenLabels(region)) return 'hidden-labels';
+      const mends = this.mendTailCalls(region);
+      if (!mends) return 'no-spare-register';
+      for (const edit of this.padsOf(region).concat(mends)) needs.push({ region, edit });
     }
-    for (const [region, edit] of isDryRun ? [] : edits) {
-      const isEntry =
-        region.functionIndex >= 0 && edit.slot === Slot.LandingPad && edit.offset === region.start;
-      if (isEntry) plan.addLandingPad(region, edit.bytes);
-      else plan.addInside(region, edit);
-    }
-    return edits.length;
+    return addAll(this.planning, needs, isDryRun);
   }
 
-  private of(region: Region): Targets {
-    if (!this.targets.has(region)) this.targets.set(region, new Targets());
-    return this.targets.get(region)!;
+  private hasHiddenLabels(region: Region): boolean {
+    const { code, holdsData, indirectJumps } = region;
+    const mayReadOwnTable =
+      holdsData && indirectJumps.some((at) => this.arch.isComputedJump(code, at));
+    return (region.hasHiddenLabels || mayReadOwnTable) && !this.targets.hasUntrackedJump(region);
   }
 
-  /** Another object may call or jump to a global label in the middle of a function. */
-  private addGlobalLabels(): void {
-    const { analysis } = this.planning;
-    const { symbols } = analysis.object;
-    for (let id = 1; id < symbols.count; id++) {
-      if (symbols.isLocal(id) || symbols.type(id) !== STT.NOTYPE) continue;
-      const offset = symbols.value(id);
-      const region = codeOfSymbol(analysis, id)?.regionAt(offset);
-      if (region && offset > region.start && offset < region.end)
-        this.of(region).addLabel(offset, EITHER);
-    }
-  }
-
-  private addReference(reference: Reference): void {
-    const { use, from, to, target, side } = reference;
-    // A stub is near its function only by luck, and a linker's veneer is an indirect jump.
-    if (use === Use.Jump && from?.code.holdsStubs) this.of(to).entry |= Arrival.Call;
-    if ((use !== Use.Address && use !== Use.Case) || side === Side.End || to.code.holdsStubs)
-      return;
-    if (target === to.start && side === Side.Entry && !to.isPart) {
-      this.of(to).entry |= mayBeLabel(reference) ? EITHER : Arrival.Call;
-    } else if (use === Use.Case) {
-      if (!this.hasUntrackedJump(to)) this.of(to).addLabel(target);
-    } else if (this.mayBeJumpedTo(reference)) {
-      // Outside all known functions it may be one that has no symbol.
-      const isInFunction = to.isSized && target < to.end && !reference.isNamed;
-      this.of(to).addLabel(target, isInFunction ? Arrival.Jump : EITHER);
-    }
-  }
-
-  private mayBeJumpedTo(label: Reference): boolean {
-    return addressUseOf(this.planning.analysis.arch, label) === AddressUse.Unknown;
-  }
-
-  /** A compiler that marks one switch of a function `notrack` marks them all. */
-  private hasUntrackedJump({ owner }: Region): boolean {
-    const { arch } = this.planning.analysis;
-    const hasOne = ({ code: { bytes }, indirectJumps, limit }: Region) =>
-      indirectJumps.some((at) => this.coder.isUntracked(bytes, at, arch.decode(bytes, at, limit)));
-    if (!this.untracked.has(owner)) this.untracked.set(owner, [owner, ...owner.parts].some(hasOne));
-    return this.untracked.get(owner)!;
-  }
-
-  private collect(
-    region: Region,
-    isExempt: boolean,
-    edits: [Region, Edit][],
-  ): SkipReason | undefined {
-    const { code, start } = region;
-    if (region.isUndecodable) return 'undecodable';
-    if (region.hasHiddenLabels && !this.hasUntrackedJump(region)) return 'hidden-labels';
-    if (
-      region.holdsData &&
-      region.indirectJumps.some((at) => this.planning.analysis.arch.isComputedJump(code, at))
-    ) {
-      if (!this.hasUntrackedJump(region)) return 'hidden-labels';
-    }
-    const { entry, labels } = this.targets.get(region) ?? NO_TARGETS;
-    const add = (
-      offset: number,
-      slot: Slot,
-      patch: Patch | undefined,
-      obstacle: SkipReason | undefined,
-    ) => {
-      if (!patch) return undefined;
-      const edit =
-        patch.removed > 0
-          ? Edit.replacing(offset, patch.removed, patch.bytes)
-          : new Edit(offset, slot, patch.bytes);
-      edits.push([region, edit]);
-      return patch.removed === patch.bytes.length ? undefined : obstacle;
-    };
-
+  private padsOf(region: Region): Edit[] {
+    const { start } = region;
+    const { entry, labels } = this.targets.in(region);
     // A label on an existing landing pad shares it with the entry.
     const sharesEntry = labels.has(start) && (region.body > start || region.isPart);
-    const arrivals = (isExempt ? 0 : entry) | (sharesEntry ? Arrival.Jump : 0);
-    let reason: SkipReason | undefined;
-    const isEmptyFunction = region.functionIndex >= 0 && start === region.limit;
-    if (arrivals !== 0 && (isEmptyFunction || mayRun(region, start))) {
-      const obstacle =
-        region.functionIndex >= 0 ? whyNotAtStart(region) : whyUnmovable(region, start);
-      reason ??= add(
-        start,
-        Slot.LandingPad,
-        this.coder.patchFor(code.bytes, start, arrivals),
-        obstacle,
-      );
-    }
+    const arrivals =
+      (isExempt(this.planning, region) ? 0 : entry) | (sharesEntry ? Arrival.Jump : 0);
+    const pads = [padAt(this.arch, region, start, Slot.LandingPad, arrivals)];
     for (const [label, labelArrivals] of labels) {
-      if ((label === start && sharesEntry) || !mayRun(region, label)) continue;
-      const patch = this.coder.patchFor(code.bytes, label, labelArrivals);
-      reason ??= add(
-        label,
-        label === start ? Slot.Before : Slot.LandingPad,
-        patch,
-        whyUnmovable(region, label),
-      );
+      if (label !== start)
+        pads.push(padAt(this.arch, region, label, Slot.LandingPad, labelArrivals));
+      else if (!sharesEntry) pads.push(padAt(this.arch, region, label, Slot.Before, labelArrivals));
     }
-    for (const [at, patch] of this.mendedTailCalls(region)) {
-      reason ??= patch ? add(at, Slot.Replace, patch, whyRigid(region)) : 'no-spare-register';
-    }
-    return reason;
+    return pads.filter((pad) => pad !== undefined);
   }
 
-  private mendedTailCalls(region: Region): [number, Patch | null][] {
+  /** Undefined if one of them cannot be mended. */
+  private mendTailCalls(region: Region): Edit[] | undefined {
     const { code, start, codeEnd, frame, indirectJumps } = region;
-    if (!this.coder.tailCallMender || indirectJumps.length === 0) return [];
-    const hasLabels = region.labels.some((label) => this.mayBeJumpedTo(label));
-    const mend = this.coder.tailCallMender(code.bytes, start, codeEnd, hasLabels);
+    const coder = this.arch.landingPadCoder;
+    if (!coder.tailCallMender || indirectJumps.length === 0) return [];
+    const hasLabels = region.labels.some((label) => this.targets.mayBeJumpedTo(label));
+    const mend = coder.tailCallMender(code.bytes, start, codeEnd, hasLabels);
     const cursor = frame && hasLabels ? new FrameCursor(frame) : undefined;
     const switches = new Set(region.switchJumps);
-    const mended: [number, Patch | null][] = [];
+    const edits: Edit[] = [];
     for (const at of indirectJumps.toSorted((a, b) => a - b)) {
       // While a frame is on the stack, a jump stays in its function.
       if (switches.has(at) || (cursor && cursor.cfaAt(at).offset > 0)) continue;
       const patch = mend(at);
-      if (patch !== undefined) mended.push([at, patch]);
+      if (patch === null) return undefined;
+      if (patch) edits.push(editOf(at, Slot.Replace, patch));
     }
-    return mended;
+    return edits;
   }
 }
 
-const NO_TARGETS = new Targets();
-
-/** Code with no symbol may be a split-off case, and an array of labels may hold a first address. */
-function mayBeLabel({ from, to, isNamed, holder }: Reference): boolean {
-  if (!to.symbol) return true;
-  const isSibling = (label: Reference) => label.holder === holder && label.use === Use.Address;
-  return !from && !isNamed && to.labels.some(isSibling);
+/**
+ * The inside of a marked object is taken at its word. Its entries are not, since assembly files
+ * often get the mark from a shared header and forget a function.
+ */
+export function addMissingEntryPads(planning: Planning): void {
+  const { analysis, plan } = planning;
+  const entries = findCalledEntries(analysis);
+  for (const region of planning.selected) {
+    const isCalled =
+      entries.has(region) && !isExempt(planning, region) && region.start < region.codeEnd;
+    const arrivals = isCalled ? Arrival.Call : 0;
+    const edit = padAt(analysis.arch, region, region.start, Slot.LandingPad, arrivals);
+    const result = addAll(planning, edit ? [{ region, edit }] : [], false);
+    if (typeof result === 'string') plan.skip(region, 'cf-protection', result);
+    else reportPads(planning, region, result);
+  }
 }
 
-function mayRun({ code, opaque }: Region, offset: number): boolean {
-  if (code.isInstruction(offset)) return true;
+export function reportPads({ plan }: Planning, region: Region, count: number): void {
+  plan.entryOf(region).outcome.landingPads = { outcome: count === 0 ? 'present' : 'added', count };
+}
+
+function isExempt({ settings }: Planning, { symbol }: Region): boolean {
+  return symbol !== undefined && settings.nocfCheck.matches(symbol.names);
+}
+
+function padAt(arch: Architecture, region: Region, offset: number, slot: Slot, arrivals: number) {
+  if (arrivals === 0 || !mayRun(region, offset)) return undefined;
+  const patch = arch.landingPadCoder.patchFor(region.code.bytes, offset, arrivals);
+  return patch && editOf(offset, slot, patch);
+}
+
+function editOf(offset: number, slot: Slot, { removed, bytes }: Patch): Edit {
+  return removed > 0 ? Edit.replacing(offset, removed, bytes) : new Edit(offset, slot, bytes);
+}
+
+function mayRun({ code, opaque, start, limit, functionIndex }: Region, offset: number): boolean {
+  const isEmptyFunction = functionIndex >= 0 && start === limit;
+  if (code.isInstruction(offset) || isEmptyFunction) return true;
   return opaque.some(
-    ({ start, certainty }) => start === offset && certainty === Certainty.LooksLikeCode,
+    (range) => range.start === offset && range.certainty === Certainty.LooksLikeCode,
   );
 }
 
-function whyUnmovable(region: Region, offset: number): SkipReason | undefined {
-  return region.code.isInstruction(offset) ? whyRigid(region) : 'untyped-symbol';
+function addAll({ plan }: Planning, needs: Need[], isDryRun: boolean): number | SkipReason {
+  const reason = needs.map(whyNot).find(Boolean);
+  if (reason) return reason;
+  for (const need of isDryRun ? [] : needs) {
+    if (isAtEntry(need)) plan.addLandingPad(need.region, need.edit.bytes);
+    else plan.addInside(need.region, need.edit);
+  }
+  return needs.length;
 }
 
-/** Visits the return address of each call to `setjmp` and its kin. */
-function forEachSecondReturn(analysis: Analysis, visit: (region: Region, offset: number) => void) {
-  const { arch, object, codes, references } = analysis;
-  const { symbols } = object;
-  if (!['setjmp', 'savectx', 'vfork', 'context'].some((word) => symbols.names.mentions(word)))
-    return;
-  const visitCall = (region: Region, at: number) => {
-    const instruction = arch.decode(region.code.bytes, at, region.limit);
-    const isCall = kindOf(instruction) === Kind.Call || kindOf(instruction) === Kind.IndirectCall;
-    if (isCall) visit(region, at + lengthOf(instruction));
-  };
-  const returnsTwice = (name: string) => RETURNS_TWICE.test(name);
-  for (const { use, from, to, instruction } of references) {
-    if (use === Use.Call && instruction >= 0 && to.symbol?.names.some(returnsTwice))
-      visitCall(from!, instruction);
-  }
-  const wanted = new Set<number>();
-  for (let id = 1; id < symbols.count; id++) if (returnsTwice(symbols.name(id))) wanted.add(id);
-  for (const code of codes) {
-    const table = code.section.relocations;
-    for (let index = 0; table && index < table.count; index++) {
-      const site = table.offset(index);
-      const at = wanted.has(table.symbol(index)) ? code.instructionAt(site) : -1;
-      if (at < 0) continue;
-      const region = code.regionAt(site);
-      const kind = arch.relocationKind(table.type(index));
-      if (useOfRelocation(analysis, code, site, kind) === Use.Call && kind !== RelocationKind.Other)
-        visitCall(region, at);
-      for (const call of callsThroughGot(analysis, region, at).calls) visitCall(region, call);
-    }
-  }
+function isAtEntry({ region, edit }: Need): boolean {
+  return region.functionIndex >= 0 && edit.slot === Slot.LandingPad && edit.offset === region.start;
+}
+
+function whyNot(need: Need): SkipReason | undefined {
+  const { region, edit } = need;
+  if (edit.removed === edit.bytes.length) return undefined;
+  if (isAtEntry(need)) return whyNotAtStart(region);
+  return region.code.isInstruction(edit.offset) ? whyRigid(region) : 'untyped-symbol';
 }
