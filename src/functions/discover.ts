@@ -60,9 +60,16 @@ export function findCodeSymbols(object: ElfObject, table = object.symbols): Code
   for (const id of ids) {
     const role = roleOf(id);
     if (last?.section === table.section(id) && last.start === table.value(id)) {
-      // An empty part shares its address with whatever follows it.
-      if (role >= Role.Part && last.role < Role.Part) continue;
-      if (role < Role.Part && last.role >= Role.Part) last.symbols.length = 0;
+      const isPiece = role >= Role.Part;
+      const wasPiece = last.role >= Role.Part;
+      if (isPiece !== wasPiece) {
+        // An empty part or function shares its address with whatever follows it.
+        const size = table.size(id);
+        const pieceWins = isPiece ? size > 0 && last.size === 0 : last.size > 0 && size === 0;
+        if (isPiece !== pieceWins) continue;
+        last.symbols.length = last.size = 0;
+        last.role = role;
+      }
       last.symbols.push(id);
       last.size = Math.max(last.size, table.size(id));
       last.role = Math.min(last.role, role);

@@ -1,4 +1,5 @@
 /** Compiler flags and tools that put data among code, hide control flow or remove symbols. */
+const fs = require('node:fs');
 const path = require('node:path');
 const { disassemble, skipsOf } = require('../features/support');
 const { assertSameOutput } = require('../harness');
@@ -64,4 +65,37 @@ test('--hotpatch does not merge the pad of an empty function with the next prefi
   const args = ['--hotpatch', '--pad', '5,2'];
   const { files } = rewriteAndRun(fixture, args);
   expect(patchelfEntry(['check', ...args, ...files])).toMatchObject({ status: 0 });
+});
+
+test('an empty function puts no pad into the cold part that shares its address', () => {
+  const fixture = build('x86_64', 'gcc', '-O2');
+  const table = run('objdump', ['-t', ...fixture.objects]);
+  const [part, empty] = ['runs_off_its_end.cold', 'never'].map(
+    (name) => new RegExp(`^(\\w+) .*unlikely.* ${name}$`, 'm').exec(table)[1],
+  );
+  expect(part).toBe(empty);
+  const { functions } = rewriteAndRun(fixture, ['--pad', '5']);
+  expect(functions.map(({ name }) => name)).not.toContain('never');
+});
+
+describe.each([
+  ['x86_64', 'xchg bx, bx'],
+  ['aarch64', 'mov x9, x9'],
+])('on %s a prefix of `%s`', (arch, nop) => {
+  const pad = ['--pad', '5,2', '--nop-asm', nop];
+
+  test.each([[[]], [['--no-record']]])('is found again, with %j', (more) => {
+    const [once] = rewriteAndRun(build(arch, 'gcc', '-O2'), [...pad, ...more]).files;
+    const [twice] = rewrite([once], [...pad, ...more]).files;
+    expect(fs.readFileSync(twice).equals(fs.readFileSync(once))).toBe(true);
+  });
+
+  test('does not stand in the way of a later run', () => {
+    const fixture = build(arch, 'gcc', '-O2');
+    const objects = rewrite(fixture.objects, pad).files;
+    const later = ['--cf-protection', 'branch', '--jump-table'];
+    const result = rewriteAndRun({ ...fixture, objects }, later);
+    expect(skipsOf(result)).toEqual([]);
+    expect(patchelfEntry(['check', ...pad, ...result.files])).toMatchObject({ status: 0 });
+  });
 });

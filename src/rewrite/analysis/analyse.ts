@@ -5,7 +5,7 @@ import type { ElfObject } from '../../elf/object';
 import { Role } from '../../functions/discover';
 import { pinHiddenDistances } from './constraints';
 import { listFunctions, promoteCalledSymbols } from './entries';
-import { findRecordedPads } from './existing-pads';
+import { findRecordedFunctions, measureRecordedPads } from './existing-pads';
 import { findLabelArithmetic } from './label-arithmetic';
 import { type Analysis, Mark, type Region, Use } from './model';
 import { pinBody } from './pinning';
@@ -42,11 +42,12 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
   // Taken addresses come first: they tell the decoding where data may start.
   for (const code of analysis.codes) markRelocations(analysis, code);
   const tables = readTables(analysis, options.recordSections);
+  findRecordedFunctions(analysis.arch, tables.patchRecords);
   decode(analysis, options);
 
   for (const reference of analysis.references) attachInstruction(analysis, reference);
   promoteCalledSymbols(analysis);
-  findRecordedPads(analysis.arch, tables.patchRecords);
+  if (tables.patchRecords.length > 0) measureRecordedPads(analysis);
   resolvePointerTables(analysis, tables.pointers);
   markLoopsToEntry(analysis);
   pinLabelArithmetic(analysis, options);

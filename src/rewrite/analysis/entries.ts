@@ -72,8 +72,6 @@ function prefixObstacleOf({ previous, head, start, code, typeHash }: Region) {
   if (typeHash >= 0) return 'prefix-data';
   const data = previous?.opaque.at(-1);
   if (!previous || !data || (data.end !== start && data.end !== head)) return undefined;
-  // A prefix of other instructions than NOPs is no data.
-  if (head < start && previous.codeEnd <= head && data.end > head) return undefined;
   const isClaimed = previous.labels.some(({ target }) => code.instructionAt(target) < 0);
   const isShort = data.end - data.start <= 8 && !(code.marks[data.start]! & Mark.Taken);
   return isClaimed && !isShort ? undefined : 'prefix-data';

@@ -1,7 +1,8 @@
 /** The pads that the input already has, from a compiler or an earlier run. */
 import type { Architecture } from '../../arch/architecture';
 import { Kind, kindOf, lengthOf } from '../../arch/instruction';
-import { type Code, Mark, type Reference } from './model';
+import { matchesAt } from '../../bytes/integers';
+import { type Analysis, type Code, Mark, type Reference } from './model';
 
 /** Where the NOPs at `start` end, at `limit` or a branch target at the latest. */
 export function endOfNops(
@@ -19,22 +20,38 @@ export function endOfNops(
   return at;
 }
 
-/** Sets `hasRecord`, `head` and `padEnd` of the functions that have a patch record. */
-export function findRecordedPads(arch: Architecture, records: Reference[]): void {
+/** Sets `hasRecord` and `head`. It comes before decoding, which must not take a prefix for code. */
+export function findRecordedFunctions(arch: Architecture, records: Reference[]): void {
   for (const { to, target } of records) {
     const { code, next } = to;
-    let padded = to;
-    if (!to.symbol || target > to.body || (target > to.start && target >= to.end)) {
-      if (!next) continue;
-      const end = endOfNops(arch, code, target, to.limit);
-      if (target < to.codeEnd && end !== to.limit && end !== next.typeHash) continue;
-      padded = next;
-      padded.head = target;
+    if (to.symbol && target <= to.body && (target === to.start || target < to.end)) {
+      to.hasRecord = true;
+    } else if (
+      next &&
+      isPrefix(arch, code, target, next.typeHash > target ? next.typeHash : next.start)
+    ) {
+      next.hasRecord = true;
+      next.head = target;
     }
-    padded.hasRecord = true;
-    // Behind a landing pad, a loop can start where the NOPs do: then they are no pad.
-    const isLoop = padded.body > padded.start && code.marks[padded.body]! & Mark.Target;
-    if (!isLoop)
-      padded.padEnd = endOfNops(arch, code, padded.body, Math.min(padded.end, padded.limit));
+  }
+}
+
+/** NOPs, or the one instruction that `--nop-asm` repeats. */
+function isPrefix(arch: Architecture, code: Code, start: number, end: number): boolean {
+  if (endOfNops(arch, code, start, end) === end) return true;
+  const { bytes } = code;
+  const length = lengthOf(arch.decode(bytes, start, end));
+  return length > 0 && matchesAt(bytes, start + length, bytes.subarray(start, end - length));
+}
+
+/** Sets `padEnd`, once the branch targets are known. */
+export function measureRecordedPads({ arch, codes }: Analysis): void {
+  for (const code of codes) {
+    for (const region of code.regions) {
+      const { hasRecord, start, body, end, limit } = region;
+      // Behind a landing pad, a loop can start where the NOPs do: then they are no pad.
+      if (!hasRecord || (body > start && code.marks[body]! & Mark.Target)) continue;
+      region.padEnd = endOfNops(arch, code, body, Math.min(end, region.next?.head ?? limit));
+    }
   }
 }

@@ -56,7 +56,7 @@ export class Survey {
     if (this.labelsSeen > 0) this.readOffsets.clear();
     this.labelsSeen = 0;
     let count = 0;
-    for (let at = region.start; at < region.limit;) {
+    for (let at = region.start, end = beforePrefix(region); at < end;) {
       const length = marks[at]! & Mark.Length;
       if (length === 0) at = this.classifyGap(region, at);
       else {
@@ -116,7 +116,8 @@ export class Survey {
 
   private keep(region: Region, start: number, wantedEnd: number, certainty: Certainty): number {
     let end = start + 1;
-    while (end < Math.min(wantedEnd, region.limit) && !region.code.isInstruction(end)) end++;
+    while (end < Math.min(wantedEnd, beforePrefix(region)) && !region.code.isInstruction(end))
+      end++;
     region.opaque = append(region.opaque, { start, end, certainty });
     return end;
   }
@@ -155,7 +156,9 @@ export class Survey {
   }
 
   /** NOPs, perhaps behind a jump over them, or the `int3` and zero bytes that linkers fill with. */
-  private isFillToLimit({ code, limit }: Region, start: number): boolean {
+  private isFillToLimit(region: Region, start: number): boolean {
+    const { code } = region;
+    const limit = beforePrefix(region);
     const { arch } = this.analysis;
     const { bytes, marks, section } = code;
     for (let at = start; at < limit;) {
@@ -213,6 +216,11 @@ export class Survey {
       if (meetsData) return isCall(kind) ? run : undefined;
     }
   }
+}
+
+/** The next function's recorded prefix is neither code nor data, unless it holds a type hash. */
+function beforePrefix({ next, limit }: Region): number {
+  return next && next.typeHash < 0 ? next.head : limit;
 }
 
 export function jumpsIndirectly({ owner }: Region): boolean {

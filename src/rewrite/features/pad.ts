@@ -8,7 +8,7 @@ import { padChooser } from '../../functions/select';
 import type { FunctionReport } from '../../report';
 import type { PadSpec } from '../../settings';
 import { endOfNops } from '../analysis/existing-pads';
-import { type Code, type FunctionRegion, Mark } from '../analysis/model';
+import { type Code, type FunctionRegion, Mark, type Region } from '../analysis/model';
 import { type Edit, Slot } from '../edits';
 import { whyNoPrefix, whyNotAtEntry } from '../plan';
 import type { Planning } from '../planning';
@@ -97,15 +97,18 @@ function acceptRecordedPad({ plan, analysis }: Planning, region: FunctionRegion,
 
 /** Takes NOPs with no record for the pad, if they are the very bytes and nothing else uses them. */
 function adoptBarePad(planning: Planning, region: FunctionRegion, shape: Shape): boolean {
-  const { code, start, body, previous } = region;
+  const { code, start, body } = region;
   const { prefix, entry } = shape;
   const { arch } = planning.analysis;
   // Compilers leave a single NOP at an entry, and NOPs before it, for reasons of their own.
   if (planning.settings.record && entry.length < 2 * arch.unit) return false;
   const head = start - prefix.length;
-  if (head < (previous?.codeEnd ?? 0) && prefix.length > 0) return false;
   if (body + entry.length > region.limit || !matchesAt(code.bytes, body, entry)) return false;
-  if (!matchesAt(code.bytes, head, prefix) || !startsWholeNop(planning, region, head)) return false;
+  if (
+    prefix.length > 0 &&
+    !(matchesAt(code.bytes, head, prefix) && isSpare(planning, region, head))
+  )
+    return false;
   const isUsed = (mark: number) => (mark & (Mark.Target | Mark.Taken | Mark.Relocated)) !== 0;
   if (code.marks.subarray(start + 1, body + entry.length).some(isUsed)) return false;
   if (entry.length > 0 && body === start && planning.loopsToStart().has(region)) return false;
@@ -118,14 +121,13 @@ function adoptBarePad(planning: Planning, region: FunctionRegion, shape: Shape):
   return true;
 }
 
-/** Whether `head` is no byte in the middle of the fill's last NOP. */
-function startsWholeNop(
-  { analysis }: Planning,
-  { previous, code, start }: FunctionRegion,
-  head: number,
-) {
-  if (head === start || !previous || previous.keepsTail) return true;
-  return endOfNops(analysis.arch, code, previous.codeEnd, head) === head;
+/** Whether the bytes from `head` to the symbol are no part of the code or the NOP before them. */
+function isSpare({ analysis, settings }: Planning, { previous, code }: Region, head: number) {
+  if (!previous) return false;
+  // Copies of another instruction may have been decoded as code, and no fill ends like them.
+  if (settings.customNop) return head >= (previous.isSized ? previous.end : previous.start);
+  if (head < previous.codeEnd) return false;
+  return previous.keepsTail || endOfNops(analysis.arch, code, previous.codeEnd, head) === head;
 }
 
 /** One section for each code section, so that the linker keeps and drops them together. */
