@@ -1,6 +1,5 @@
 import type { GotCoder } from '../arch/got';
 import { readI32 } from '../bytes/integers';
-import { registerUse } from './registers';
 import { R } from './relocations';
 import { matches, rd, rn } from './words';
 
@@ -12,8 +11,4 @@ export const gotCoder: GotCoder = {
     return isLoad ? rd(word) : -1;
   },
   branchRegister: (code, at) => rn(readI32(code, at)),
-  registerUse: (code, at, use) => registerUse(readI32(code, at), use),
-  argumentRegisters: 0xff,
-  resultRegisters: 0x3,
-  scratchRegisters: 0x4007ffff,
 };

@@ -1,5 +1,3 @@
-import type { RegisterUse } from './register-use';
-
 /** With -fno-plt, a call is a load from the GOT and then a branch through the register. */
 export interface GotCoder {
   /** Whether the relocation asks for a GOT slot. */
@@ -8,9 +6,4 @@ export interface GotCoder {
   loadedRegister(code: Uint8Array, at: number): number;
   /** The register that the indirect call or jump at `at` goes through, or -1. */
   branchRegister(code: Uint8Array, at: number): number;
-  registerUse(code: Uint8Array, at: number, use: RegisterUse): void;
-  /** Masks of general registers. */
-  readonly argumentRegisters: number;
-  readonly resultRegisters: number;
-  readonly scratchRegisters: number;
 }

@@ -83,6 +83,9 @@ export class PadMeter {
     if (labels.has(end - extra)) return true;
     const alignsLoop = arch.unit > 1 && extra < Math.min(end & -end, LARGEST_LOOP_ALIGNMENT);
     if (labels.has(end) && (isOneInstruction || alignsLoop)) return true;
+    const isSled = program.shapes.isSled(bytes, end - start, SledKind.Entry);
+    const loopsBehindSled = isSled && labels.has(end + program.shapes.sledSize);
+    if (loopsBehindSled && extra < LARGEST_LOOP_ALIGNMENT) return true;
     if (extra !== arch.unit) return false;
     const instruction = arch.decode(bytes, end - start, routine.end - start);
     const next = kindOf(instruction);
@@ -93,9 +96,7 @@ export class PadMeter {
       return true;
     const mayBeGcc = program.image.isLinked || program.image.compilers.includes('GCC');
     const isEmptyBody = mayBeGcc && (next === Kind.Trap || next === Kind.Return);
-    return (
-      isEmptyBody || (arch.unit === 1 && program.shapes.isSled(bytes, end - start, SledKind.Entry))
-    );
+    return isEmptyBody || (arch.unit === 1 && isSled);
   }
 
   /** Built without BTI, glibc's AArch64 assembly starts each function with a `nop` for `bti c`. */

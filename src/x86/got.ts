@@ -11,8 +11,4 @@ export const gotCoder: GotCoder = {
     return opcode === Op.MovFrom ? register : -1;
   },
   branchRegister: (code, at) => readOperands(code, at).direct,
-  registerUse: (_code, _at, use) => use.guess(-1, -1),
-  argumentRegisters: 0x03c6,
-  resultRegisters: 0x0005,
-  scratchRegisters: 0x0fc7,
 };

@@ -60,6 +60,8 @@ function* canonicalDump(image, { starts, ends, entries }) {
   const attribute = (_, name, hex) => {
     const address = parseInt(hex, 16);
     if (tag === 'subprogram' && name === 'DW_AT_low_pc') return `${name} ${opening(address)}`;
+    // The jump of a conditional tail call lies inside what replaced the branch.
+    if (name === 'DW_AT_call_pc') return `${name} #${rank(address + 1)}`;
     const isReturn = name === 'DW_AT_call_return_pc' || tag === 'GNU_call_site';
     return `${name} #${rank(address)}${isReturn && ends.has(address) ? ' (return)' : ''}`;
   };

@@ -27,12 +27,14 @@ function parseInstruction(text, isScratch) {
 
 function parseBlocks(body, isScratch) {
   const blocks = new Map();
+  const atExit = /^;; {2}exit block uses.*/m.exec(body)?.[0].match(/(?<=\[)\w+/g) ?? [];
   for (const text of body.split(/^;; basic block /m).slice(1)) {
     const successors = /^;; {2}succ:.*(\n;; {8,}.*)*/m.exec(text)[0];
     const instructions = text.match(/^\((call_|jump_)?insn.*(\n .*)*/gm) ?? [];
     blocks.set(parseInt(text), {
       next: [...successors.matchAll(/^;;(?: {2}succ:)? +(\d+)(?!.*EH)/gm)].map((m) => Number(m[1])),
       instructions: instructions.map((each) => parseInstruction(each, isScratch)).reverse(),
+      results: /\((simple_)?return\)/.test(text) ? atExit.filter(isScratch) : [],
       live: new Set(),
     });
   }
@@ -46,6 +48,7 @@ function walk(blocks, kept) {
     changed = false;
     for (const block of [...blocks.values()].reverse()) {
       const live = new Set(block.next.flatMap((id) => [...(blocks.get(id)?.live ?? [])]));
+      for (const register of block.results) live.add(register);
       for (const { uses, sets, callee } of block.instructions) {
         for (const register of sets) live.delete(register);
         if (callee) callees.add(callee);

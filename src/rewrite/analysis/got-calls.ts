@@ -1,3 +1,4 @@
+import { registersOf } from '../../arch/convention';
 import { endsFlow, isCall, Kind, kindOf, lengthOf } from '../../arch/instruction';
 import { RegisterUse } from '../../arch/register-use';
 import { innerTarget } from './flow';
@@ -19,7 +20,9 @@ const LONGEST_WALK = 2000;
 const use = new RegisterUse();
 
 export function callsThroughGot({ arch }: Analysis, region: Region, load: number): GotLoad {
-  const { gotCoder: coder } = arch;
+  const { gotCoder: coder, convention } = arch;
+  const argumentRegisters = registersOf(convention.general.argumentOrder);
+  const resultRegisters = registersOf(convention.general.resultOrder);
   const { code, limit } = region;
   const register = coder.loadedRegister(code.bytes, load);
   const result: GotLoad = { calls: [], escapes: register < 0, mayBeOwnArgument: false };
@@ -35,18 +38,18 @@ export function callsThroughGot({ arch }: Analysis, region: Region, load: number
     const isIndirect = kind === Kind.IndirectCall || kind === Kind.IndirectJump;
     const leaves =
       isCall(kind) || isIndirect || ((kind === Kind.Jump || kind === Kind.Branch) && target < 0);
-    coder.registerUse(code.bytes, at, use);
+    convention.registerUse(code.bytes, at, use);
     if (isIndirect && coder.branchRegister(code.bytes, at) === register) {
       result.calls.push(at);
-      result.mayBeOwnArgument ||= isAmong(coder.argumentRegisters);
-    } else if (isAmong(use.general.reads) || (leaves && isAmong(coder.argumentRegisters))) {
+      result.mayBeOwnArgument ||= isAmong(argumentRegisters);
+    } else if (isAmong(use.general.reads) || (leaves && isAmong(argumentRegisters))) {
       result.escapes = true;
-    } else if (kind === Kind.Return) result.escapes ||= isAmong(coder.resultRegisters);
+    } else if (kind === Kind.Return) result.escapes ||= isAmong(resultRegisters);
     // A switch or a jump to a cold part goes on where this walk does not follow.
     else if (leaves && !isCall(kind))
       result.escapes ||= region.labels.length > 0 || region.owner.parts.length > 0;
 
-    if (isAmong(use.general.overwrites) || (isCall(kind) && isAmong(coder.scratchRegisters)))
+    if (isAmong(use.general.overwrites) || (isCall(kind) && isAmong(convention.general.scratch)))
       continue;
     if (target >= 0) work.push(target);
     if (!endsFlow(kind)) work.push(at + lengthOf(instruction));

@@ -2,6 +2,7 @@
 import { Side } from '../../elf/address-map';
 import { type FunctionRegion, type Reference, type Region, Use } from '../analysis/model';
 import type { Planning } from '../planning';
+import type { Edge } from '../scratch-live/call-trees';
 import type { Reliance } from '../scratch-live/find';
 
 export function planLocalCalls(planning: Planning): void {
@@ -19,7 +20,7 @@ export function planLocalCalls(planning: Planning): void {
     if (!reliance) continue;
     plan.entryOf(region).outcome.scratchLive = true;
     const bypassed = incoming ? bypass(planning, region, reliance, incoming.get(region) ?? []) : 0;
-    const exposed = reliance.edges.filter(({ target }) => target === region.start).length;
+    const exposed = sitesOf(reliance.edges.filter(({ target }) => target === region.start)).size;
     if (bypassed >= exposed && !reliance.hasOtherCalls) continue;
     const message = describe(reliance) + (incoming ? CANNOT_BYPASS : '');
     plan.warnings.push({ code: 'scratch-live', message, symbol: region.symbol.names[0]! });
@@ -33,6 +34,9 @@ function describe({ isMisaligned, isProved }: Reliance): string {
   if (isMisaligned) return 'a call reaches it with a stack that is not aligned';
   return `a caller ${isProved ? 'keeps' : 'may keep'} a value in a scratch register across a call that reaches it`;
 }
+
+const siteOf = (from: Region, at: number) => `${from.code.section.id} ${at}`;
+const sitesOf = (edges: Edge[]) => new Set(edges.map(({ from, at }) => siteOf(from, at)));
 
 function callsByCallee(planning: Planning): Map<Region, Reference[]> {
   const { functions } = planning.scratchLive();
@@ -55,12 +59,7 @@ function bypass(
   const { plan } = planning;
   const entry = plan.entryOf(region);
   if (!entry.pad && region.padEnd === region.body) return 0;
-  const siteOf = (from: Region, at: number) => `${from.code.section.id} ${at}`;
-  const relying = new Set(
-    reliance.edges
-      .filter((edge) => planning.scratchLive().isBound(edge))
-      .map(({ from, at }) => siteOf(from, at)),
-  );
+  const relying = sitesOf(reliance.edges.filter((edge) => planning.scratchLive().isBound(edge)));
   const chosen = calls.filter(
     ({ from, instruction }) => from && relying.has(siteOf(from, instruction)),
   );

@@ -24,6 +24,7 @@ export class Tree implements Record<RegisterFile, number> {
   /** The registers that some function in it writes. */
   general = 0;
   vector = 0;
+  readsVectors = false;
   readonly edges: Edge[] = [];
   /** How many of them have been followed. */
   followed = 0;
@@ -65,6 +66,7 @@ export class CallTrees {
         continue;
       }
       tree.followed++;
+      tree.readsVectors ||= below.readsVectors || edge.isDoubtful;
       if (below === tree || edge.isDoubtful) continue;
       tree.isClosed = below.isClosed && below.isFinished;
       tree.general |= below.general;
@@ -108,6 +110,7 @@ export class CallTrees {
         if ((marks[at]! & Mark.Length) === 0) continue;
         convention.registerUse(bytes, at, use);
         tree.general |= use.isGuess ? use.general.overwrites : use.general.writes;
+        tree.readsVectors ||= use.vector.reads !== 0;
         tree.vector |= use.isGuess ? use.vector.overwrites : use.vector.writes;
       }
     }

@@ -239,6 +239,9 @@ export class Liveness {
     const count = this.calls.argumentCountOf(call);
     if (count !== undefined) return this.integers(count);
     const offered = this.convention.scratch & this.withoutGaps(held);
+    if (this.file === 'vector' && this.calls.treeOf(call)?.readsVectors === false) {
+      return offered & after & this.results;
+    }
     const summary = offered !== 0 && call.callee && this.summaryOf(call.callee);
     const wanted = summary
       ? summary.reads | (summary.passes & after & this.results)
