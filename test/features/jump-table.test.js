@@ -178,6 +178,12 @@ describe('proof that a declared symbol is a function', () => {
   });
 });
 
+test.each(support.TOOLCHAINS)('$compiler, $arch: a pointer that is called is data', (toolchain) => {
+  const text = 'extern void (*hook)(int);\nvoid f(void) { if (hook) hook(1); }';
+  const object = compileText('hook.c', text, { ...toolchain, flags: ['-O2', '-fPIC'] });
+  expect(stubNames(toolchain.arch, rewrite([object], STUBS).files[0])).toEqual([]);
+});
+
 test('--keep-address and --jump-table-for choose the functions', () => {
   const source =
     'void a(void) {}\nint b(void) { return 1; }\nint c(void) { return 2; }\nvoid *p[] = {a, b};';

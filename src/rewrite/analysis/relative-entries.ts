@@ -85,12 +85,13 @@ function bestReadings(entries: Entry[], readings: Reading[]): Reading[] {
     Number(isSwitch(reading) || holds(reading, startsRegion)),
   );
   // Most cases are reached through their table alone, so the true reading explains such code.
-  return highest(likely, ({ targets }) => {
+  const explaining = highest(likely, ({ targets }) => {
     const explained = targets.filter((target, at) =>
       entries[at]!.code.regionAt(target).startsUnreached(target),
     );
     return new Set(explained).size;
   });
+  return highest(explaining, (reading) => Number(holds(reading, startsBlock)));
 }
 
 function highest(readings: Reading[], scoreOf: (reading: Reading) => number): Reading[] {
@@ -116,6 +117,10 @@ function settle({ object }: Analysis, { code, own }: Entry, symbol: number, targ
 
 function startsRegion(code: Code, offset: number): boolean {
   return code.regionAt(offset).start === offset;
+}
+
+function startsBlock(code: Code, offset: number): boolean {
+  return (code.marks[offset]! & Mark.Target) !== 0 || code.regionAt(offset).startsUnreached(offset);
 }
 
 /** Whether a label could be there. */

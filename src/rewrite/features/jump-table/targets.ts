@@ -15,7 +15,15 @@ export interface Target extends NewStub {
   existing: number | undefined;
 }
 
+/** The symbols at a function's address. */
+interface Names {
+  all: Set<number>;
+  strong: number[];
+  strongIfuncs: number[];
+}
+
 export class Targets {
+  private readonly names = new Map<Region, Names>();
   /** By symbol id, or by region for a function's own code under no strong global name. */
   private readonly byKey = new Map<number | Region, Target>();
 
@@ -42,12 +50,12 @@ export class Targets {
   ofSymbol(id: number): Target {
     const { symbols } = this.analysis.object;
     const found = codeOfSymbol(this.analysis, id)?.regionAt(symbols.value(id));
-    const region = found?.symbol?.symbols.includes(id) ? found : undefined;
+    const region = found?.symbol && this.namesOf(found).all.has(id) ? found : undefined;
     const isIfunc = symbols.type(id) === STT.GNU_IFUNC;
     if (!region || (!symbols.isLocal(id) && symbols.binding(id) !== STB.GLOBAL))
       return this.get(id, id, [id], region);
     if (!isIfunc) return this.ofCode(region);
-    const strong = this.strongNames(region, true);
+    const strong = this.namesOf(region).strongIfuncs;
     return strong.length > 0
       ? this.get(strong[0]!, strong[0]!, strong, region)
       : this.get(id, id, [], region);
@@ -56,23 +64,27 @@ export class Targets {
   /** The code itself, whatever a weak name or an ifunc there may come to mean. */
   ofCode(region: Region): Target {
     const { symbols } = this.analysis.object;
-    const strong = this.strongNames(region, false);
+    const { strong } = this.namesOf(region);
     if (strong.length > 0) return this.get(strong[0]!, strong[0]!, strong, region);
     const ids = region.symbol!.symbols;
     const local = ids.find((id) => symbols.isLocal(id) && symbols.type(id) !== STT.GNU_IFUNC);
     return this.get(region, local ?? ids[0]!, [], region);
   }
 
-  /** One that can be interposed comes first, as the stub goes through the first. */
-  private strongNames(region: Region, ifuncs: boolean): number[] {
+  private namesOf(region: Region): Names {
+    const known = this.names.get(region);
+    if (known) return known;
     const { symbols } = this.analysis.object;
+    const ids = region.symbol!.symbols;
     const isHidden = (id: number) => Number(symbols.visibility(id) !== STV.DEFAULT);
-    return region
-      .symbol!.symbols.filter(
-        (id) =>
-          symbols.binding(id) === STB.GLOBAL && (symbols.type(id) === STT.GNU_IFUNC) === ifuncs,
-      )
-      .sort((a, b) => isHidden(a) - isHidden(b));
+    const isIfunc = (id: number) => symbols.type(id) === STT.GNU_IFUNC;
+    const globals = ids.filter((id) => symbols.binding(id) === STB.GLOBAL);
+    // One that can be interposed comes first, as the stub goes through the first.
+    globals.sort((a, b) => isHidden(a) - isHidden(b));
+    const strong = globals.filter((id) => !isIfunc(id));
+    const names = { all: new Set(ids), strong, strongIfuncs: globals.filter(isIfunc) };
+    this.names.set(region, names);
+    return names;
   }
 
   private get(

@@ -128,13 +128,17 @@ export class Usages {
     }
     usage.takers = [];
     for (const [takers, loads] of groups.values()) {
-      usage.isCalled ||= loads.some(({ calls }) => calls.length > 0);
-      const isLikelyCall =
-        loads.length > 0 && loads.every(({ calls, escapes }) => calls.length > 0 && !escapes);
+      // The walk may pass a call that never returns, so a value with other uses proves nothing.
+      usage.isCalled ||= loads.some(isOnlyCalled);
+      const isLikelyCall = loads.length > 0 && loads.every(isOnlyCalled);
       if (isLikelyCall && !loads.some(({ mayBeOwnArgument }) => mayBeOwnArgument)) continue;
       for (const taker of takers) usage.takers.push({ ...taker, isLikelyCall });
     }
   }
+}
+
+function isOnlyCalled({ calls, escapes }: GotLoad): boolean {
+  return calls.length > 0 && !escapes;
 }
 
 function usageOf<Key>(usages: Map<Key, Usage>, key: Key): Usage {
