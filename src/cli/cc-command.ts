@@ -23,11 +23,8 @@ import { dieOf, removeOnSignal, takePendingSignals, watchSignals } from './signa
 import { identity, planTargets, tryStat } from './targets';
 import { printWarning } from './terminal';
 
-/**
- * They stop GCC from assuming that a callee leaves scratch registers and the stack alone, and
- * make the object say so, which its code cannot always show.
- */
-const GCC_FLAGS = ['-fno-ipa-ra', '-fno-ipa-stack-alignment', '-frecord-gcc-switches'];
+/** They stop GCC from assuming that a callee leaves scratch registers and the stack alone. */
+const GCC_FLAGS = ['-fno-ipa-ra', '-fno-ipa-stack-alignment'];
 
 function mayBeHooked({ pad, functionPads, hotpatch, xray, localCalls }: Settings): boolean {
   const pads = pad === 'default' || !!pad?.total || functionPads.some(({ spec }) => spec.total > 0);
@@ -65,6 +62,7 @@ async function rewriteOrRemove(
   written: string[],
   options: CommandOptions,
   resolved: ResolvedOptions,
+  hasNoIpaRa: boolean,
 ): Promise<number> {
   let status: number = EXIT.unusable;
   try {
@@ -72,7 +70,7 @@ async function rewriteOrRemove(
     const objects = written.filter((path) => identify(readFile(path).bytes) !== 'data');
     // ccache can hand out a read-only link into its cache, which the rename leaves untouched.
     const targets = planTargets(objects, options).map((target) => ({ ...target, isOurs: true }));
-    const { files } = await rewriteFiles(targets, options, resolved);
+    const { files } = await rewriteFiles(targets, options, resolved, hasNoIpaRa);
     return (status = conclude(files, options));
   } finally {
     if (status !== EXIT.done) removeAll(written);
@@ -116,5 +114,6 @@ export async function runCc({ options, operands }: Invocation): Promise<number> 
   const written = objects.filter(stamp);
   for (const path of written) removeOnSignal(identity(path));
   await takePendingSignals();
-  return rewriteOrRemove(written, options, resolved);
+  const mayOverrule = operands.some((word) => word === '-fipa-ra' || word.startsWith('@'));
+  return rewriteOrRemove(written, options, resolved, addsFlags && !mayOverrule);
 }

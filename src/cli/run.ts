@@ -82,8 +82,9 @@ class Run {
     private readonly targets: readonly Target[],
     private readonly options: CommandOptions,
     private readonly resolved: ResolvedOptions,
+    hasNoIpaRa: boolean,
   ) {
-    this.rewriter = new Rewriter(resolved, { details: options.json ?? false });
+    this.rewriter = new Rewriter(resolved, { details: options.json ?? false, hasNoIpaRa });
     this.bytesLeft = targets.reduce((sum, { size }) => sum + size, 0);
     this.progress = new Progress(this.bytesLeft, !options.quiet);
     this.isLong = targets.length > 1 || this.bytesLeft > LONG_WRITE_BYTES;
@@ -218,6 +219,7 @@ export function rewriteFiles(
   targets: readonly Target[],
   options: CommandOptions,
   resolved: ResolvedOptions,
+  hasNoIpaRa = false,
 ): Promise<RunReport> {
-  return new Run(targets, options, resolved).execute();
+  return new Run(targets, options, resolved, hasNoIpaRa).execute();
 }

@@ -21,6 +21,7 @@ export class Planning {
     readonly analysis: Analysis,
     readonly settings: Settings,
     readonly facts: RunFacts | undefined,
+    private readonly hasNoIpaRa = false,
   ) {
     this.selected = analysis.functions.filter(({ symbol }) => isSelected(settings, symbol));
     const isAsked = settings.cfProtection === 'full' || settings.cfProtection === 'branch';
@@ -41,7 +42,7 @@ export class Planning {
 
   scratchLive(): ScratchLive {
     const needsEveryCall = this.settings.xray || this.settings.localCalls === 'bypass';
-    return (this.reliances ??= new ScratchLive(this.analysis, needsEveryCall));
+    return (this.reliances ??= new ScratchLive(this.analysis, needsEveryCall, this.hasNoIpaRa));
   }
 
   /** The functions in which a loop or a switch case goes to the very first instruction. */

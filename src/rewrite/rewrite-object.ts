@@ -25,6 +25,8 @@ import { refuseUnreadableRelocations } from './tables/unsupported';
 export interface RewriteContext {
   /** Report every function, not only those with a skip or a hazard. */
   details: boolean;
+  /** Whether the object is known to be compiled with -fno-ipa-ra, which it cannot always show. */
+  hasNoIpaRa?: boolean;
   /** Needed only for jump tables. */
   facts?: RunFacts | undefined;
 }
@@ -50,7 +52,7 @@ export function rewriteObject(
   refuseUnreadableRelocations(object);
   refuseSlimLto(object);
   const analysis = analyse(object, analysisOptions(settings));
-  const planning = new Planning(analysis, settings, context.facts);
+  const planning = new Planning(analysis, settings, context.facts, context.hasNoIpaRa);
   const layouts = planAndLayOut(planning);
   const { plan } = planning;
   const report = reportOf(planning, context.details);

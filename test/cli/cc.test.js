@@ -65,9 +65,7 @@ test('GCC gets its flags only where a hook may run, even behind a script', () =>
     expect(cc(`${options} -- ./compiler ${step} main.c`).status).toBe(0);
     return read('arguments').toString().trim();
   };
-  expect(passed('--pad 5')).toBe(
-    '-fno-ipa-ra -fno-ipa-stack-alignment -frecord-gcc-switches -c main.c',
-  );
+  expect(passed('--pad 5')).toBe('-fno-ipa-ra -fno-ipa-stack-alignment -c main.c');
   expect(passed('--pad 5', '-E')).toBe('-E main.c');
   expect(passed('--pad 0')).toBe('-c main.c');
   expect(passed('--jump-table')).toBe('-c main.c');
@@ -117,7 +115,7 @@ test("a hit in ccache is rewritten too, and the cache keeps the compiler's objec
     export CCACHE_DIR=$PWD/cache CCACHE_HARDLINK=1
     entry cc -- ccache gcc -O2 -c src/live.c -o miss.o
     entry cc -- ccache gcc -O2 -c src/live.c -o hit.o
-    ccache gcc -fno-ipa-ra -fno-ipa-stack-alignment -frecord-gcc-switches -O2 -c src/live.c -o plain.o
+    ccache gcc -fno-ipa-ra -fno-ipa-stack-alignment -O2 -c src/live.c -o plain.o
     ccache --print-stats`);
   expect(stderr).toBe('');
   expect(stdout).toMatch(/^cache_miss\t1$/m);

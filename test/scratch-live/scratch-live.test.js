@@ -161,6 +161,17 @@ test('the warning names the remedies, once', () => {
   expect(stderr).toMatch(`callers of ${RELIED_ON.length} functions`);
 });
 
+test('the launcher knows what its own flags rule out', () => {
+  const file = support.tempFile(
+    'leaf.c',
+    `static __attribute__((noinline)) int leaf(int x) { return x * 3; }
+    int caller(int x) { return leaf(x) + 1; }`,
+  );
+  const command = [gnuTool(HOST, 'gcc'), '-O2', '-c', file, '-o', `${file}.o`];
+  expect(patchelfEntry(['cc', '--', ...command])).toMatchObject({ status: 0, stderr: '' });
+  expect(patchelfEntry(['cc', '--', ...command, '-fipa-ra']).stderr).toMatch('scratch-live');
+});
+
 test('with bypass, uftrace leaves the results of gcc -O2 alone', () => {
   const build = gcc(HOST, '-O2');
   const objects = [compile(source('main.c'), build), kept(build)];

@@ -50,6 +50,7 @@ export class ScratchLive {
   constructor(
     private readonly analysis: Analysis,
     private readonly isExhaustive: boolean,
+    private readonly hasNoIpaRa: boolean,
   ) {
     this.calls = new Calls(analysis);
     this.general = new Liveness(this.calls, 'general');
@@ -100,12 +101,7 @@ export class ScratchLive {
 
     const open = suspects.filter(([, call]) => !this.isSettled(call.callee!));
     if (open.length === 0) return;
-    if (
-      !keepsRegisters &&
-      (this.compiler.options.keepsNoRegisters || looksUnoptimised(this.analysis))
-    ) {
-      return;
-    }
+    if (!keepsRegisters && this.cannotKeepRegisters()) return;
     const isCleared = this.clearedCalls(suspects, keepsRegisters);
     for (const [graph, call] of open) {
       if (this.isSettled(call.callee!) || isCleared(call)) continue;
@@ -114,6 +110,12 @@ export class ScratchLive {
       const general = isEnough ? 0 : this.general.mayBeReadAcross(graph, call);
       if (general || vector) this.mark(call, general, vector, false, false);
     }
+  }
+
+  private cannotKeepRegisters(): boolean {
+    return (
+      this.hasNoIpaRa || this.compiler.options.keepsNoRegisters || looksUnoptimised(this.analysis)
+    );
   }
 
   private isSettled(callee: Region): boolean {
