@@ -3,7 +3,16 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { disassemble, skipsOf } = require('../features/support');
 const { assertSameOutput } = require('../harness');
-const { compile, gnuTool, patchelfEntry, rewrite, run, tempDir, testdata } = require('../support');
+const {
+  compile,
+  compileText,
+  gnuTool,
+  patchelfEntry,
+  rewrite,
+  run,
+  tempDir,
+  testdata,
+} = require('../support');
 
 const EVERYTHING = ['--pad', '70,3', '--cf-protection', 'branch', '--jump-table'];
 
@@ -97,5 +106,34 @@ describe.each([
     const result = rewriteAndRun({ ...fixture, objects }, later);
     expect(skipsOf(result)).toEqual([]);
     expect(patchelfEntry(['check', ...pad, ...result.files])).toMatchObject({ status: 0 });
+  });
+});
+
+describe('a section with a name of its own', () => {
+  const options = { flags: ['-O2'] };
+
+  test('may hold labels, which get landing pads', () => {
+    const text = `int f(int i) {
+      static void *labels[] __attribute__((section("mine"))) = {&&a, &&b};
+      goto *labels[i];
+      a: return 5;
+      b: return 7;
+    }`;
+    const { functions } = rewrite(
+      [compileText('labels.c', text, options)],
+      ['-fcf-protection=full'],
+    );
+    expect(functions[0].landingPads.count).toBe(3);
+  });
+
+  test('may list a handler beside an instruction, and the two cannot be told apart', () => {
+    const text = `static int handler(void) { return 1; }
+      int site(int a) {
+        asm("inc %0; 1: inc %0; .pushsection mine, \\"aw\\"; .quad 1b, %p1; .popsection"
+            : "+r"(a) : "X"(handler));
+        return a;
+      }`;
+    const result = rewrite([compileText('sites.c', text, options)], ['--pad', '5']);
+    expect(skipsOf(result)).toEqual(['handler: ambiguous-address']);
   });
 });

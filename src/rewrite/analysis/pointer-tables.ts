@@ -106,7 +106,7 @@ function ownerOfLabels({ start, references }: Table): Region | undefined {
   return home?.isPart ? (start.dispatchers[0] ?? home).owner : home;
 }
 
-/** Returns whether it is a switch table. */
+/** Returns whether it is a table of jump targets. */
 function markCases(table: Table, isCustom: boolean): boolean {
   const owner = ownerOfLabels(table);
   if (!owner || (isCustom && table.start.dispatchers.length === 0)) return false;
@@ -123,7 +123,7 @@ function markCases(table: Table, isCustom: boolean): boolean {
     } else if (to === owner && target === to.start) reference.side = Side.Body;
     if (isSwitch || reference.side !== Side.Entry) reference.use = Use.Case;
   }
-  return isSwitch;
+  return true;
 }
 
 /**
@@ -132,9 +132,18 @@ function markCases(table: Table, isCustom: boolean): boolean {
  */
 function markInstructionPointers(references: Reference[]): void {
   const inCode = references.filter(({ to, target }) => to.code.isInstruction(target));
-  if (inCode.every(isFunctionStart)) return;
+  const listed = new Set(inCode.filter((entry) => !isFunctionStart(entry)).map(({ to }) => to));
+  if (listed.size === 0) return;
   for (const reference of inCode) {
-    if (reference.isNamed && isFunctionStart(reference)) continue;
+    const { to, isNamed } = reference;
+    if (isNamed && isFunctionStart(reference)) continue;
+    if (!listed.has(to) && !to.symbol?.isGlobal) {
+      // It may be the first instruction, or a handler that is listed beside the instructions.
+      to.obstacle = 'ambiguous-address';
+      continue;
+    }
+    // They may also be labels, for a jump that finds the table through a pointer.
+    to.hasHiddenLabels ||= to.indirectJumps.length > 0;
     reference.side = Side.Instruction;
     reference.use = Use.Record;
     pinBody(reference.to);

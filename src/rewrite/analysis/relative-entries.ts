@@ -61,7 +61,7 @@ export function resolveRelativeEntries(
   if (entries.at(-1)!.offset !== start.offset) {
     readings.push({ start, targets: entries.map(({ own }) => own) });
   }
-  const fitting = bestReadings(entries, earlier ? [...readings, measuredFrom(earlier)] : readings);
+  const fitting = fittingReadings(entries, readings, earlier && measuredFrom(earlier));
   const candidates = fitting.length > 0 ? fitting : readings;
 
   const references = entries.map((entry, at) => {
@@ -73,25 +73,38 @@ export function resolveRelativeEntries(
   return { references, continues: fitting.length === 1 && fitting[0]!.start === earlier };
 }
 
+function fittingReadings(entries: Entry[], readings: Reading[], continued: Reading | undefined) {
+  const plain = readings[0]!;
+  const isPlainSwitch = holds(entries, plain, isPlace) && isSwitch(entries, plain);
+  if (!continued || (isPlainSwitch && holds(entries, plain, startsBlock)))
+    return bestReadings(entries, readings);
+  const best = bestReadings(entries, [...readings, continued]);
+  // Two tables in a row are too common to be ruled out by a score.
+  return isPlainSwitch && best.includes(continued) ? [plain, ...best] : best;
+}
+
 function bestReadings(entries: Entry[], readings: Reading[]): Reading[] {
-  const holds = ({ targets }: Reading, test: (code: Code, offset: number) => boolean) =>
-    entries.every(({ code }, at) => test(code, targets[at]!));
-  const isSwitch = (reading: Reading) =>
-    reading.start.dispatchers.some(({ owner }) =>
-      holds(reading, (code, offset) => belongsTo(owner, code, offset)),
-    );
-  const possible = readings.filter((reading) => holds(reading, isPlace));
+  const possible = readings.filter((reading) => holds(entries, reading, isPlace));
   const likely = highest(possible, (reading) =>
-    Number(isSwitch(reading) || holds(reading, startsRegion)),
+    Number(isSwitch(entries, reading) || holds(entries, reading, startsRegion)),
   );
   // Most cases are reached through their table alone, so the true reading explains such code.
   const explaining = highest(likely, ({ targets }) => {
-    const explained = targets.filter((target, at) =>
-      entries[at]!.code.regionAt(target).startsUnreached(target),
-    );
-    return new Set(explained).size;
+    const isUnreached = (target: number, at: number) =>
+      entries[at]!.code.regionAt(target).startsUnreached(target);
+    return new Set(targets.filter(isUnreached)).size;
   });
-  return highest(explaining, (reading) => Number(holds(reading, startsBlock)));
+  return highest(explaining, (reading) => Number(holds(entries, reading, startsBlock)));
+}
+
+function holds(entries: Entry[], { targets }: Reading, test: (code: Code, at: number) => boolean) {
+  return entries.every(({ code }, index) => test(code, targets[index]!));
+}
+
+function isSwitch(entries: Entry[], reading: Reading): boolean {
+  return reading.start.dispatchers.some(({ owner }) =>
+    holds(entries, reading, (code, offset) => belongsTo(owner, code, offset)),
+  );
 }
 
 function highest(readings: Reading[], scoreOf: (reading: Reading) => number): Reading[] {
