@@ -17,13 +17,13 @@ import { positionAfter } from './analysis/pins';
 import { Edit, NO_BYTES, Slot } from './edits';
 import type { Plan, SectionPlan } from './plan';
 
-/** XRay patches the first two bytes of a sled with one store. */
-const SLED_ALIGNMENT = 2;
+/** XRay patches two bytes with one store, and an odd C++ member pointer means a virtual call. */
+const EVEN = 2;
 
 export function planAlignment(arch: Architecture, plan: Plan, section: SectionPlan): void {
   const { code, edits } = section;
   const limit = sectionAlignment(code);
-  const holdsRigidSleds = alignExistingSleds(arch, plan, code);
+  const mustStayEven = keepPlacesEven(arch, plan, code);
   /** The largest power of two that divides some offset from `low` to `high`. */
   const alignmentIn = (low: number, high: number) =>
     low === 0 ? limit : Math.min(limit, 1 << (31 - Math.clz32((low - 1) ^ high)));
@@ -48,7 +48,7 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
     }
 
     if (region.holdsData) modulus = Math.max(modulus, alignmentIn(region.padEnd + 1, codeEnd));
-    if (holdsRigidSleds.has(region)) modulus = Math.max(modulus, SLED_ALIGNMENT);
+    if (mustStayEven.has(region)) modulus = Math.max(modulus, EVEN);
     const isRealigned =
       entry !== undefined && (start % entry.alignment !== 0 || entry.alignment > limit);
     if ((entry?.shiftsBody || isRealigned) && modulus > arch.unit) {
@@ -94,16 +94,32 @@ function startOfBareNops(arch: Architecture, { previous, start, code }: Region):
   return head;
 }
 
-/** Returns the regions in which that must be done by aligning the whole body. */
-function alignExistingSleds(arch: Architecture, plan: Plan, code: Code): ReadonlySet<Region> {
-  if (arch.unit >= SLED_ALIGNMENT || code.sleds.length === 0) return NO_REGIONS;
+/**
+ * Aligns the input's sleds, and the functions that have neither a symbol nor an unwind entry.
+ * Returns the regions in which that must be done by aligning the whole body.
+ */
+function keepPlacesEven(arch: Architecture, plan: Plan, code: Code): ReadonlySet<Region> {
+  if (arch.unit >= EVEN) return NO_REGIONS;
+  let places =
+    code.sleds.length > 0 ? new Map(code.sleds.map((at) => [at, Slot.Before])) : undefined;
+  for (const region of code.regions) {
+    for (const { target } of region.labels) {
+      if (mayBeNamelessFunction(region, target)) (places ??= new Map()).set(target, Slot.Fill);
+    }
+  }
+  if (!places) return NO_REGIONS;
   const rigid = new Set<Region>();
-  for (const sled of new Set(code.sleds)) {
-    const region = code.regionAt(sled);
-    if (whyRigid(region) || !code.isInstruction(sled)) rigid.add(region);
-    else plan.addInside(region, new Edit(sled, Slot.Before, NO_BYTES).alignStart(SLED_ALIGNMENT));
+  for (const [offset, slot] of places) {
+    const region = code.regionAt(offset);
+    if (whyRigid(region) || !code.isInstruction(offset)) rigid.add(region);
+    else plan.addInside(region, new Edit(offset, slot, NO_BYTES).alignStart(EVEN));
   }
   return rigid;
+}
+
+function mayBeNamelessFunction({ code, start, end, symbol, frame }: Region, offset: number) {
+  const isOutside = offset >= end || (!symbol && !frame);
+  return isOutside && offset > start && offset % EVEN === 0 && code.isInstruction(offset);
 }
 
 const NO_REGIONS: ReadonlySet<Region> = new Set();

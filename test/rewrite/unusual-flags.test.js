@@ -21,6 +21,12 @@ function build(arch, compiler, ...flags) {
   return { ...options, objects: [compile(testdata('unusual', 'flow.c'), options)] };
 }
 
+function strip(arch, object) {
+  const stripped = path.join(tempDir(), 'stripped.o');
+  run(gnuTool(arch, 'strip'), ['--strip-unneeded', '-o', stripped, object]);
+  return stripped;
+}
+
 function rewriteAndRun(fixture, args) {
   const result = rewrite(fixture.objects, args);
   assertSameOutput(fixture.objects, result.files, fixture);
@@ -55,8 +61,7 @@ test.each([
 
 test.each(['x86_64', 'aarch64'])('on %s stripped functions can still be called', (arch) => {
   const fixture = build(arch, 'gcc', '-Os');
-  const stripped = path.join(tempDir(), 'stripped.o');
-  run(gnuTool(arch, 'strip'), ['--strip-unneeded', '-o', stripped, ...fixture.objects]);
+  const stripped = strip(arch, fixture.objects[0]);
   const { files } = rewriteAndRun({ ...fixture, objects: [stripped] }, EVERYTHING);
   // The first function has lost its symbol, and is called through a pointer.
   expect(disassemble(arch, files[0])).toMatch(/^ +0:.*\t(endbr64|bti\tjc)$/m);
@@ -136,4 +141,17 @@ describe('a section with a name of its own', () => {
     const result = rewrite([compileText('sites.c', text, options)], ['--pad', '5']);
     expect(skipsOf(result)).toEqual(['handler: ambiguous-address']);
   });
+});
+
+test('a member function with no symbol and no unwind entry keeps an even address', () => {
+  const text = `#include <cstdio>
+    namespace { struct A { int k; __attribute__((noinline)) int get() { return k; } }; }
+    int main(int count, char **) {
+      static int (A::*volatile pointer)() = &A::get;
+      A a{count};
+      printf("%d %d\\n", a.get(), (a.*pointer)());
+    }`;
+  const flags = ['-O1', '-fno-asynchronous-unwind-tables', '-fno-exceptions'];
+  const object = compileText('member.cc', text, { compiler: 'clang', flags });
+  rewriteAndRun({ objects: [strip('x86_64', object)] }, ['--pad', '5']);
 });

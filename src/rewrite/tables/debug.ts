@@ -30,7 +30,7 @@ export function updateOrDropDebug(
         `${error.message}, or pass --drop-debug to remove the debug information`,
       );
     }
-    removeSections(object, object.specialSections.filter(describesProgram));
+    removeSections(object, object.sections.filter(describesProgram));
     const cause = error.message.slice(0, error.message.lastIndexOf('; '));
     warnings.push({
       code: 'debug-dropped',
