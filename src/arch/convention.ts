@@ -37,6 +37,12 @@ export interface Convention {
   /** The bits of `general` that stand for the upper halves of vectors. */
   readonly upperHalves: number;
 
+  /**
+   * For an instruction that zeroes a register, whether it is the long form that GCC leaves below
+   * -O2. Missing where there is only one form.
+   */
+  isLongZeroing?(code: Uint8Array, at: number): boolean | undefined;
+
   /** Steps over an instruction that writes the stack pointer or the frame pointer. */
   moveStack(code: Uint8Array, at: number, position: StackPosition): void;
   /** The skew at which a call is aligned; undefined if the stack is always aligned. */

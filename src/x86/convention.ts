@@ -61,6 +61,12 @@ function moveStack(code: Uint8Array, at: number, position: StackPosition): void 
   else position.frameDepth = NaN;
 }
 
+/** `mov $0, %eax` rather than `xor %eax, %eax`. */
+function isLongZeroing(code: Uint8Array, at: number): boolean | undefined {
+  if (code[at] === 0x31 && fields.read(code, at) && fields.reg === fields.rm) return false;
+  return code[at]! >> 3 === 0xb8 >> 3 && readI32(code, at + 1) === 0 ? true : undefined;
+}
+
 export const convention: Convention = {
   registerUse,
   general: {
@@ -83,6 +89,7 @@ export const convention: Convention = {
   calleeSaved: 0xffff & ~INTEGER_SCRATCH & ~Reg.Rsp,
   integerScratch: INTEGER_SCRATCH,
   upperHalves: Reg.UpperHalves,
+  isLongZeroing,
   moveStack,
   alignedSkew: ALIGNED,
   dwarf: { stackPointer: 7, framePointer: 6, entryOffset: 8 },

@@ -110,6 +110,15 @@ describe.each(ARCHES)('%s', (arch) => {
   });
 });
 
+test('the way that -O1 zeroes registers clears its objects', () => {
+  const text = `static __attribute__((noinline)) int leaf(int x) { return x * 3; }
+    int four(int, int, int, int);
+    int caller(int x) { return leaf(x) + 1; }
+    int zeroes(void) { return four(0, 0, 0, 0); }`;
+  const compiled = (level) => compileText('zeroes.c', text, gcc('x86_64', level, ALIGNED));
+  expect([marked(compiled('-O1')), marked(compiled('-O2'))]).toEqual([[], ['leaf']]);
+});
+
 test('a call with a misaligned stack counts, even at -O0', () => {
   const text = `static int leaf(int x) { return x + 1; }
     int caller(int x) { return leaf(x) * 2; }`;

@@ -13,6 +13,7 @@ import type { Calls } from './calls';
 /** One free register may be one that an `asm` statement claims without writing it. */
 const FREE_REGISTERS = 2;
 const SPILLING_FUNCTIONS = 2;
+const LONG_ZEROINGS = 4;
 
 /**
  * The calls across which the function keeps a value in a callee-saved register, though they are
@@ -58,8 +59,29 @@ export function callsTakenAsUnknown(calls: Calls, graph: Graph): Block[] {
 
 const use = new RegisterUse();
 
-/** At -O0, every function that has arguments begins by storing them in its frame. */
+/** Whether the object has the shape of code from below -O2, where -fipa-ra is off. */
 export function looksUnoptimised(analysis: Analysis): boolean {
+  return alwaysSpillsArguments(analysis) || zeroesTheLongWay(analysis);
+}
+
+/** From -O2 on, the long form is left only where the flags must be kept. */
+function zeroesTheLongWay({ arch: { convention }, functions }: Analysis): boolean {
+  if (!convention.isLongZeroing) return false;
+  let count = 0;
+  for (const { code, start, codeEnd } of functions) {
+    for (let at = start; at < codeEnd; at += code.marks[at]! & Mark.Length || 1) {
+      // One with a relocation loads an address.
+      if (!code.isInstruction(at) || code.marks[at + 1]! & Mark.Relocated) continue;
+      const isLong = convention.isLongZeroing(code.bytes, at);
+      if (isLong === false) return false;
+      if (isLong) count++;
+    }
+  }
+  return count >= LONG_ZEROINGS;
+}
+
+/** At -O0, every function that has arguments begins by storing them in its frame. */
+function alwaysSpillsArguments(analysis: Analysis): boolean {
   let spilling = 0;
   for (const region of analysis.functions) {
     const spills = spillsArguments(analysis, region);

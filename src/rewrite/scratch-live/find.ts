@@ -114,7 +114,9 @@ export class ScratchLive {
 
   private cannotKeepRegisters(): boolean {
     return (
-      this.hasNoIpaRa || this.compiler.options.keepsNoRegisters || looksUnoptimised(this.analysis)
+      this.hasNoIpaRa ||
+      this.compiler.options.keepsNoRegisters ||
+      (this.compiler.units === 1 && looksUnoptimised(this.analysis))
     );
   }
 
