@@ -1,10 +1,8 @@
 /** The library: bytes in, bytes and a report out. */
-import { judge } from './check/check-object';
-import type { CheckResult, InspectResult } from './check/results';
 import { UsageError } from './errors';
-import { Checker, Inspector } from './library/examine';
+import { Checker, Inspector, judge } from './library/examine';
 import { joinInput, reportObjects, splitInput } from './library/input';
-import type { RewriteResult } from './library/results';
+import type { CheckResult, InspectResult, RewriteResult } from './library/results';
 import { Rewriter } from './library/rewriter';
 import type { Options, Patterns } from './options/options';
 import { PatternList } from './options/patterns';
@@ -12,7 +10,6 @@ import { resolveOptions } from './options/resolve';
 import { LIBRARY_OPTIONS, OPTIONS } from './options/table';
 import { checkOptions } from './options/validate';
 
-export type * from './check/results';
 export { InputError, UsageError } from './errors';
 export type * from './library/results';
 export type * from './options/options';

@@ -1,6 +1,4 @@
 /** What `check` and `inspect` say. These shapes are part of `--json` and of the API. */
-import type { IgnoredMember } from '../library/results';
-import type { UnmatchedPattern } from '../options/options';
 import type { Feature, Skip } from '../report';
 import type { Machine } from '../settings';
 
@@ -76,12 +74,6 @@ export interface Verdict extends Tally {
   fileProblems: number;
 }
 
-export interface CheckResult extends Verdict {
-  objects: ObjectCheck[];
-  ignoredMembers: IgnoredMember[];
-  unmatchedPatterns: UnmatchedPattern[];
-}
-
 export type Mark = 'prefix' | 'landing-pad' | 'pad' | 'sled' | 'stub';
 
 export interface CodeLine {
@@ -116,10 +108,4 @@ export interface ObjectFacts extends ObjectIdentity {
   functions: FunctionFacts[];
   /** Why a rewrite with the same options would refuse the object. */
   refusal?: string;
-}
-
-export interface InspectResult {
-  objects: ObjectFacts[];
-  ignoredMembers: IgnoredMember[];
-  unmatchedPatterns: UnmatchedPattern[];
 }

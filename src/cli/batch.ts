@@ -12,6 +12,7 @@ export type Outcome = Rewritten | { error: string };
 export interface Batch {
   readonly objects: InputObject[];
   size: number;
+  omitsScratchLive?: boolean;
 }
 
 export function splitIntoBatches(objects: readonly InputObject[]): Batch[] {
@@ -25,8 +26,9 @@ export function splitIntoBatches(objects: readonly InputObject[]): Batch[] {
   return batches;
 }
 
-export function rewriteBatch(rewriter: Rewriter, objects: readonly InputObject[]): Outcome[] {
-  return objects.map((object) => {
+export function rewriteBatch(rewriter: Rewriter, batch: Batch): Outcome[] {
+  rewriter.context.omitsScratchLive = batch.omitsScratchLive ?? false;
+  return batch.objects.map((object) => {
     try {
       return rewriter.rewrite(object);
     } catch (error) {
@@ -35,4 +37,11 @@ export function rewriteBatch(rewriter: Rewriter, objects: readonly InputObject[]
       return { error: place + failureMessage(error) };
     }
   });
+}
+
+export function warnsOfScratchLive(outcomes: Outcome[]): boolean {
+  return outcomes.some(
+    (outcome) =>
+      'report' in outcome && outcome.report.warnings.some(({ code }) => code === 'scratch-live'),
+  );
 }

@@ -5,7 +5,7 @@
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
-import { identify } from '../elf/identify';
+import { holdsCode } from '../library/input';
 import { UsageError } from '../errors';
 import { resolveOptions } from '../options/resolve';
 import type { ResolvedOptions } from '../options/resolve';
@@ -67,7 +67,7 @@ async function rewriteOrRemove(
   let status: number = EXIT.unusable;
   try {
     // A precompiled header or module comes from -c too.
-    const objects = written.filter((path) => identify(readFile(path).bytes) !== 'data');
+    const objects = written.filter((path) => holdsCode(readFile(path).bytes));
     // ccache can hand out a read-only link into its cache, which the rename leaves untouched.
     const targets = planTargets(objects, options).map((target) => ({ ...target, isOurs: true }));
     const { files } = await rewriteFiles(targets, options, resolved, hasNoIpaRa);

@@ -1,7 +1,6 @@
-import { judge } from '../check/check-object';
-import type { FunctionCheck, ObjectCheck, Problem, Verdict } from '../check/results';
+import type { FunctionCheck, ObjectCheck, Problem, Verdict } from '../library/results';
 import { InputError } from '../errors';
-import { Checker } from '../library/examine';
+import { Checker, judge } from '../library/examine';
 import { PatternList } from '../options/patterns';
 import { resolveOptions } from '../options/resolve';
 import type { CommandOptions } from '../options/table';

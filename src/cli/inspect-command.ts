@@ -1,4 +1,4 @@
-import type { CodeLine, FunctionFacts, ObjectFacts } from '../check/results';
+import type { CodeLine, FunctionFacts, ObjectFacts } from '../library/results';
 import { demangle } from '../demangle';
 import { Inspector } from '../library/examine';
 import { resolveOptions } from '../options/resolve';

@@ -1,9 +1,6 @@
 /** What a rewritten input turns into on disk. */
-import { definedSymbols } from '../elf/archive-index';
-import { withoutPaths, writeArchive } from '../elf/archive-write';
-import type { Replacement } from '../elf/archive-write';
 import { InputError } from '../errors';
-import { joinInput } from '../library/input';
+import { joinInput, joinThinInput } from '../library/input';
 import type { Rewritten } from '../library/rewriter';
 import type { CommandOptions } from '../options/table';
 import { thinMemberPath } from './read-input';
@@ -29,20 +26,15 @@ export function checkTarget(target: Target, input: InputFile, options: CommandOp
   );
 }
 
-/** A thin archive's sizes and index may be older than its files, so both are made afresh. */
 function thinOutputs(target: Target, input: InputFile, results: Rewritten[]): Output[] {
-  const archive = input.archive!;
-  const contents: Replacement[] = archive.members.map(({ bytes }) => ({ bytes }));
-  const members: Output[] = [];
-  input.objects.forEach(({ member, position, bytes: old }, index) => {
-    const { bytes = old, symbols = definedSymbols(old) } = results[index]!;
-    contents[position] = { bytes, symbols };
-    if (bytes !== old)
-      members.push({ path: thinMemberPath(target.path, member!), pieces: [bytes] });
-  });
-  const pieces = writeArchive(target.isInPlace ? archive : withoutPaths(archive), contents);
+  const pieces = joinThinInput(input, results, target.isInPlace);
   const whole = { path: target.output, pieces };
   if (!target.isInPlace) return [whole];
+  const members = results.flatMap(({ bytes }, index) =>
+    bytes
+      ? { path: thinMemberPath(target.path, input.objects[index]!.member!), pieces: [bytes] }
+      : [],
+  );
   // The archive goes last, so that `make` finds it newer than its members.
   return members.length === 0 && Buffer.concat(pieces).equals(input.bytes)
     ? []

@@ -8,7 +8,7 @@ import type { Rewritten } from '../library/rewriter';
 import type { UnmatchedPattern } from '../options/options';
 import type { ResolvedOptions } from '../options/resolve';
 import type { CommandOptions } from '../options/table';
-import { rewriteBatch, splitIntoBatches } from './batch';
+import { rewriteBatch, splitIntoBatches, warnsOfScratchLive } from './batch';
 import type { Outcome } from './batch';
 import { failureMessage, systemReason } from './failure';
 import { checkTarget, outputsOf } from './outputs';
@@ -141,12 +141,19 @@ class Run {
       const input = this.kept.get(target) ?? readInput(target.path, this.resolved);
       checkTarget(target, input, this.options);
       const outcomes: (Outcome[] | Promise<Outcome[]>)[] = [];
+      // The summary names one scratch-live function, so the search can stop at a file's first.
+      const { quiet, verbose, json } = this.options;
+      let hasSeenEnough = quiet ?? false;
+      const see = (done: Outcome[]) => (hasSeenEnough ||= warnsOfScratchLive(done));
       for (const batch of splitIntoBatches(input.objects)) {
         if (this.isLong) await breathe();
         this.bytesLeft = Math.max(bytesAfter, this.bytesLeft - batch.size);
-        outcomes.push(
-          this.pool?.offer(batch, this.bytesLeft) ?? rewriteBatch(this.rewriter, batch.objects),
-        );
+        batch.omitsScratchLive = hasSeenEnough && !verbose && !json;
+        const outcome =
+          this.pool?.offer(batch, this.bytesLeft) ?? rewriteBatch(this.rewriter, batch);
+        if (outcome instanceof Promise) void outcome.then(see);
+        else see(outcome);
+        outcomes.push(outcome);
         this.progress.update(this.bytesLeft);
       }
       const finished = Promise.all(outcomes)

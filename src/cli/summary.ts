@@ -2,19 +2,17 @@
 import { demangle } from '../demangle';
 import type { UnmatchedPattern } from '../options/options';
 import type { CommandOptions } from '../options/table';
-import type { Skip, Warning, WarningCode } from '../report';
+import type { Skip, Warning } from '../report';
 import { SKIP_REASONS } from '../skip-reasons';
 import type { FileReport } from './run';
 import { objectName, plural, printError, printNote, printWarning } from './terminal';
 
 const LIST_HINT = '-v lists them';
 
-const WARNING_LINES: Partial<Record<WarningCode, (count: number) => string>> = {
-  'scratch-live': (count) =>
-    `callers of ${plural(count, 'function')} may keep values in scratch registers, which a ` +
-    'hook patched in would overwrite; compile with -fno-ipa-ra -fno-ipa-stack-alignment ' +
-    '-frecord-gcc-switches, or use --local-calls bypass',
-};
+const SCRATCH_LIVE_LINE =
+  'its callers may keep values in scratch registers, which a hook patched in would overwrite; ' +
+  'compile with -fno-ipa-ra -fno-ipa-stack-alignment -frecord-gcc-switches, or use ' +
+  '--local-calls bypass [scratch-live]; -v lists all such functions';
 
 interface Finding {
   /** The skip reason or the warning code. */
@@ -39,10 +37,14 @@ function* findingsOf(files: readonly FileReport[]): Generator<Finding> {
   }
 }
 
-function describe({ kind, place, symbol, detail }: Finding): string {
-  const subject = symbol === undefined ? place : `${place}: ${demangle(symbol)}`;
+function subjectOf({ place, symbol }: Finding): string {
+  return symbol === undefined ? place : `${place}: ${demangle(symbol)}`;
+}
+
+function describe(finding: Finding): string {
+  const { kind, detail } = finding;
   const what = 'feature' in detail ? `skipped for ${detail.feature}: ` : '';
-  return `${subject}: ${what}${detail.message} [${kind}]`;
+  return `${subjectOf(finding)}: ${what}${detail.message} [${kind}]`;
 }
 
 function summarise(group: Finding[]): string {
@@ -54,8 +56,7 @@ function summarise(group: Finding[]): string {
     const cause = SKIP_REASONS[detail.reason];
     return `${count} functions skipped for ${detail.feature}; for each, ${cause} [${kind}]; ${LIST_HINT}`;
   }
-  const line = WARNING_LINES[detail.code];
-  if (line) return `${line(count)} [${kind}]; ${LIST_HINT}`;
+  if (detail.code === 'scratch-live') return `${subjectOf(first)}: ${SCRATCH_LIVE_LINE}`;
   return describe(first) + (count > 1 ? `; ${count - 1} more like it, ${LIST_HINT}` : '');
 }
 

@@ -35,7 +35,8 @@ class Helper {
     return new Promise((resolve, reject) => this.waiting.push({ resolve, reject }));
   }
 
-  async rewrite({ objects, size }: Batch): Promise<Outcome[]> {
+  async rewrite(batch: Batch): Promise<Outcome[]> {
+    const { objects, size } = batch;
     // A view would be sent with the whole archive behind it.
     const packed = new Uint8Array(Buffer.allocUnsafeSlow(size).buffer);
     let end = 0;
@@ -45,7 +46,7 @@ class Helper {
     });
     this.backlog += size;
     try {
-      return await this.ask(copies, [packed.buffer as ArrayBuffer]);
+      return await this.ask({ ...batch, objects: copies }, [packed.buffer as ArrayBuffer]);
     } catch (error) {
       return objects.map(() => ({ error: failureMessage(error) }));
     } finally {

@@ -1,11 +1,9 @@
 /** A worker thread: it rewrites the batches that it is sent, and answers in the same order. */
 import { parentPort, workerData } from 'node:worker_threads';
-import type { InputObject } from '../library/input';
-import { Rewriter } from '../library/rewriter';
+import { type RewriteContext, Rewriter } from '../library/rewriter';
 import type { Options } from '../options/options';
 import { resolveOptions } from '../options/resolve';
-import type { RewriteContext } from '../rewrite/rewrite-object';
-import { rewriteBatch } from './batch';
+import { type Batch, rewriteBatch } from './batch';
 
 export interface WorkerSetup {
   options: Options;
@@ -13,15 +11,15 @@ export interface WorkerSetup {
 }
 
 /** `null` asks for the patterns that have matched nothing on this thread. */
-export type WorkerRequest = InputObject[] | null;
+export type WorkerRequest = Batch | null;
 
 export async function serve(): Promise<void> {
   const port = parentPort!;
   const { options, context } = workerData as WorkerSetup;
   const rewriter = new Rewriter(await resolveOptions(options), context);
-  port.on('message', (objects: WorkerRequest) => {
-    if (objects === null) return port.postMessage(rewriter.options.unmatchedPatterns());
-    const outcomes = rewriteBatch(rewriter, objects);
+  port.on('message', (batch: WorkerRequest) => {
+    if (batch === null) return port.postMessage(rewriter.options.unmatchedPatterns());
+    const outcomes = rewriteBatch(rewriter, batch);
     const buffers = outcomes.flatMap((outcome) =>
       'bytes' in outcome && outcome.bytes ? [outcome.bytes.buffer as ArrayBuffer] : [],
     );

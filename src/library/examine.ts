@@ -92,3 +92,5 @@ export class Inspector {
     return [...this.options.unmatchedPatterns(), ...own];
   }
 }
+
+export { judge } from '../check/check-object';

@@ -1,7 +1,8 @@
 /** Takes an input apart into its objects, and puts it together again. */
 import { readArchive } from '../elf/archive';
 import type { Archive } from '../elf/archive';
-import { writeArchive } from '../elf/archive-write';
+import { definedSymbols } from '../elf/archive-index';
+import { withoutPaths, writeArchive } from '../elf/archive-write';
 import type { Replacement } from '../elf/archive-write';
 import { identify, whyNotAnObject } from '../elf/identify';
 import { InputError } from '../errors';
@@ -52,6 +53,11 @@ function loadArchive(bytes: Uint8Array, { readThinMember }: InputRules): Archive
   return { ...archive, members };
 }
 
+/** In any format, supported or not. */
+export function holdsCode(bytes: Uint8Array): boolean {
+  return identify(bytes) !== 'data';
+}
+
 /** Throws an InputError unless all the code in `bytes` is supported, or skipped by name. */
 export function splitInput(bytes: Uint8Array, rules: InputRules): Input {
   const kind = identify(bytes);
@@ -96,6 +102,20 @@ export function joinInput(input: Input, results: readonly Rewritten[]): Uint8Arr
   const changed = results.find(({ bytes }) => bytes)?.bytes;
   if (!changed) return undefined;
   return input.archive ? writeArchive(input.archive, replacementsOf(input, results)) : [changed];
+}
+
+/**
+ * A thin archive in pieces: again thin, or else an ordinary archive with its files in it. Its
+ * sizes and index may be older than those files, so both are made afresh.
+ */
+export function joinThinInput(input: Input, results: readonly Rewritten[], staysThin: boolean) {
+  const archive = input.archive!;
+  const contents: Replacement[] = archive.members.map(({ bytes }) => ({ bytes }));
+  input.objects.forEach(({ position, bytes: old }, index) => {
+    const { bytes = old, symbols = definedSymbols(old) } = results[index]!;
+    contents[position] = { bytes, symbols };
+  });
+  return writeArchive(staysThin ? archive : withoutPaths(archive), contents);
 }
 
 export function reportObjects(input: Input, results: readonly Rewritten[]): ObjectResult[] {

@@ -1,5 +1,8 @@
+import type { ObjectCheck, ObjectFacts, Verdict } from '../check/results';
 import type { UnmatchedPattern } from '../options/options';
 import type { ObjectReport } from '../report';
+
+export type * from '../check/results';
 
 /** One object: the input itself, or a member of an archive. */
 export interface ObjectResult extends ObjectReport {
@@ -19,6 +22,18 @@ export interface RewriteResult {
   bytes: Uint8Array;
   changed: boolean;
   objects: ObjectResult[];
+  ignoredMembers: IgnoredMember[];
+  unmatchedPatterns: UnmatchedPattern[];
+}
+
+export interface CheckResult extends Verdict {
+  objects: ObjectCheck[];
+  ignoredMembers: IgnoredMember[];
+  unmatchedPatterns: UnmatchedPattern[];
+}
+
+export interface InspectResult {
+  objects: ObjectFacts[];
   ignoredMembers: IgnoredMember[];
   unmatchedPatterns: UnmatchedPattern[];
 }

@@ -5,10 +5,12 @@ import { InputError } from '../errors';
 import type { ResolvedOptions } from '../options/resolve';
 import type { ObjectReport } from '../report';
 import { rewriteObject } from '../rewrite/rewrite-object';
-import type { RewriteContext } from '../rewrite/rewrite-object';
+import type { RewriteContext } from '../rewrite/context';
 import { collectRunFacts, emptyRunFacts } from '../rewrite/run-facts';
 import { memberError } from './input';
 import type { InputObject } from './input';
+
+export type { RewriteContext };
 
 /** Plain data, so that it can cross between threads. */
 export interface Rewritten {

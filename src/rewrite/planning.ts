@@ -3,6 +3,7 @@ import { FeatureBit, readFeatureBits } from '../elf/properties';
 import { isSelected } from '../functions/select';
 import type { Settings } from '../settings';
 import type { Analysis, FunctionRegion, Region } from './analysis/model';
+import type { RewriteContext } from './context';
 import { Plan } from './plan';
 import type { RunFacts } from './run-facts';
 import { ScratchLive } from './scratch-live/find';
@@ -14,15 +15,16 @@ export class Planning {
   readonly selected: FunctionRegion[];
   /** Whether the object has landing pads, or is getting them. */
   readonly needsLandingPads: boolean;
+  readonly facts: RunFacts | undefined;
   private looping: Set<Region> | undefined;
   private reliances: ScratchLive | undefined;
 
   constructor(
     readonly analysis: Analysis,
     readonly settings: Settings,
-    readonly facts: RunFacts | undefined,
-    private readonly hasNoIpaRa = false,
+    readonly context: RewriteContext,
   ) {
+    this.facts = context.facts;
     this.selected = analysis.functions.filter(({ symbol }) => isSelected(settings, symbol));
     const isAsked = settings.cfProtection === 'full' || settings.cfProtection === 'branch';
     this.needsLandingPads = isAsked || (readFeatureBits(analysis.object) & FeatureBit.Branch) !== 0;
@@ -42,7 +44,11 @@ export class Planning {
 
   scratchLive(): ScratchLive {
     const needsEveryCall = this.settings.xray || this.settings.localCalls === 'bypass';
-    return (this.reliances ??= new ScratchLive(this.analysis, needsEveryCall, this.hasNoIpaRa));
+    return (this.reliances ??= new ScratchLive(
+      this.analysis,
+      needsEveryCall,
+      this.context.hasNoIpaRa ?? false,
+    ));
   }
 
   /** The functions in which a loop or a switch case goes to the very first instruction. */

@@ -8,6 +8,7 @@ import type { Settings } from '../settings';
 import { planAlignment } from './alignment';
 import { analyse, type AnalysisOptions } from './analysis/analyse';
 import { pinSection } from './analysis/pinning';
+import type { RewriteContext } from './context';
 import { planControlFlowProtection } from './features/cf-protection';
 import { planHotpatch } from './features/hotpatch';
 import { planJumpTable } from './features/jump-table/plan';
@@ -18,18 +19,8 @@ import { moveCode, updateTables } from './fix-up';
 import { Layout } from './layout';
 import { reportOf } from './object-report';
 import { Planning } from './planning';
-import type { RunFacts } from './run-facts';
 import { dropLtoIr, refuseSlimLto } from './tables/lto';
 import { refuseUnreadableRelocations } from './tables/unsupported';
-
-export interface RewriteContext {
-  /** Report every function, not only those with a skip or a hazard. */
-  details: boolean;
-  /** Whether the object is known to be compiled with -fno-ipa-ra, which it cannot always show. */
-  hasNoIpaRa?: boolean;
-  /** Needed only for jump tables. */
-  facts?: RunFacts | undefined;
-}
 
 export interface RewrittenObject {
   /** The input itself if nothing changed; otherwise bytes with a buffer of their own. */
@@ -52,7 +43,7 @@ export function rewriteObject(
   refuseUnreadableRelocations(object);
   refuseSlimLto(object);
   const analysis = analyse(object, analysisOptions(settings));
-  const planning = new Planning(analysis, settings, context.facts, context.hasNoIpaRa);
+  const planning = new Planning(analysis, settings, context);
   const layouts = planAndLayOut(planning);
   const { plan } = planning;
   const report = reportOf(planning, context.details);

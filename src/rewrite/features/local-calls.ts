@@ -6,7 +6,8 @@ import type { Edge } from '../scratch-live/call-trees';
 import type { Reliance } from '../scratch-live/find';
 
 export function planLocalCalls(planning: Planning): void {
-  const { plan, settings } = planning;
+  const { plan, settings, context } = planning;
+  if (context.omitsScratchLive && settings.localCalls !== 'bypass') return;
   const hookable = planning.selected.filter((region) => {
     const { pad, hotpatch } = plan.entryOf(region).outcome;
     return pad !== undefined || hotpatch !== undefined || region.hasRecord;

@@ -1,0 +1,13 @@
+import type { RunFacts } from './run-facts';
+
+/** What the run tells the rewrite of one object, beside the user's settings. */
+export interface RewriteContext {
+  /** Report every function, not only those with a skip or a hazard. */
+  details: boolean;
+  /** Whether the object is known to be compiled with -fno-ipa-ra, which it cannot always show. */
+  hasNoIpaRa?: boolean;
+  /** Spares the search for scratch-live functions where it would serve only the report. */
+  omitsScratchLive?: boolean;
+  /** Needed only for jump tables. */
+  facts?: RunFacts | undefined;
+}

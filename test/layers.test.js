@@ -1,0 +1,59 @@
+/** Holds the imports to the layers in docs/architecture.md. */
+const fs = require('node:fs');
+const path = require('node:path');
+const { ROOT } = require('./support');
+
+const SOURCE = path.join(ROOT, 'src');
+const FORMATS = ['bytes', 'elf'];
+const MACHINES = ['arch', 'x86', 'aarch64'];
+const BELOW_FEATURES = [...FORMATS, ...MACHINES, 'dwarf', 'functions'];
+
+/** Files directly in src/, but for the entry point, hold shared types and errors: any may use them. */
+const MAY_IMPORT = {
+  bytes: [],
+  elf: ['bytes'],
+  dwarf: FORMATS,
+  functions: FORMATS,
+  ...Object.fromEntries(MACHINES.map((folder) => [folder, [...FORMATS, ...MACHINES]])),
+  rewrite: BELOW_FEATURES,
+  check: BELOW_FEATURES,
+  options: ['arch'],
+  library: [...FORMATS, 'rewrite', 'check', 'options'],
+  cli: ['bytes', 'library', 'options'],
+};
+
+const files = fs
+  .readdirSync(SOURCE, { recursive: true })
+  .filter((file) => file.endsWith('.ts') && file.includes(path.sep));
+const folderOf = (file) => (file.includes(path.sep) ? file.split(path.sep)[0] : undefined);
+const importsOf = (file) =>
+  [
+    ...fs.readFileSync(path.join(SOURCE, file), 'utf8').matchAll(/(?:from |import\()'([^']+)'/g),
+  ].map(([, name]) => name);
+
+test('each folder imports only from the layers below it', () => {
+  const crossings = files.flatMap((file) => {
+    const allowed = [undefined, folderOf(file), ...MAY_IMPORT[folderOf(file)]];
+    const targets = importsOf(file)
+      .filter((name) => name.startsWith('.') && !name.includes('node_modules'))
+      .map((name) => path.join(path.dirname(file), name));
+    return targets
+      .filter((target) => !allowed.includes(folderOf(target)))
+      .map((target) => `${file} imports ${target}`);
+  });
+  expect(crossings).toEqual([]);
+});
+
+test('only the command line touches files, but for loading WebAssembly', () => {
+  const readers = files.filter(
+    (file) => folderOf(file) !== 'cli' && importsOf(file).includes('node:fs'),
+  );
+  expect(readers.sort()).toEqual(['check/disassemble.ts', 'options/nop-asm.ts']);
+});
+
+test('the rewriter reaches the machines only through their interface', () => {
+  const rewriter = files.filter((file) => folderOf(file) === 'rewrite');
+  expect(
+    rewriter.filter((file) => importsOf(file).some((name) => /\/(x86|aarch64)\//.test(name))),
+  ).toEqual([]);
+});
