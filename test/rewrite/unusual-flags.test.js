@@ -155,3 +155,17 @@ test('a member function with no symbol and no unwind entry keeps an even address
   const object = compileText('member.cc', text, { compiler: 'clang', flags });
   rewriteAndRun({ objects: [strip('x86_64', object)] }, ['--pad', '5']);
 });
+
+test('a label on the first instruction of a static function is no function pointer', () => {
+  const text = `volatile int v;
+    __attribute__((noinline)) static int step(const int *p) {
+      static void *const labels[] = {&&again, &&done};
+      again: asm volatile("" : "+r"(p)); goto *labels[*p++];
+      done: return v;
+    }
+    int f(const int *p) { return step(p) + 1; }`;
+  const object = compileText('label.c', text, { flags: ['-O1', '-fno-pic'] });
+  expect(run('objdump', ['-r', '-j', '.rodata', object])).toMatch(/R_X86_64_64 +\.text\n/);
+  const { functions } = rewrite([object], ['--jump-table']);
+  expect(functions.filter(({ stub }) => stub)).toEqual([]);
+});

@@ -111,12 +111,16 @@ function markCases(table: Table, isCustom: boolean): boolean {
   const owner = ownerOfLabels(table);
   if (!owner || (isCustom && table.start.dispatchers.length === 0)) return false;
   const isSwitch = !table.start.isNamed;
+  const isOwnArray =
+    table.start.dispatchers.some((user) => user.owner === owner) &&
+    table.references.every(({ to, target }) => belongsTo(owner, to.code, target));
   for (const reference of table.references) {
     const { to, target } = reference;
     if (reference.isNamed || !belongsTo(owner, to.code, target)) continue;
     const ended = endedBy(owner, to.code, target);
-    // A named array may hold labels and function pointers alike, and the entry serves both.
-    if (!isSwitch && isFunctionStart(reference) && !to.symbol?.isGlobal) continue;
+    // Another array may hold labels and function pointers alike, and the entry serves both.
+    const mayBePointer = !isSwitch && !isOwnArray && !to.symbol?.isGlobal;
+    if (mayBePointer && isFunctionStart(reference)) continue;
     if (ended && (to.owner !== owner || target >= to.end)) {
       reference.to = ended;
       reference.side = Side.End;
