@@ -7,7 +7,7 @@ import { Kind, kindOf } from '../../arch/instruction';
 import { RegisterUse } from '../../arch/register-use';
 import { type Analysis, Mark, type Region } from '../analysis/model';
 import type { RegisterFile } from '../flow/graph';
-import { Exit, isReplaceable, Transfer } from '../flow/transfer';
+import { Exit, isInterposable, isReplaceable, Transfer } from '../flow/transfer';
 
 export interface Edge {
   readonly callee: Region;
@@ -37,6 +37,8 @@ export class Tree implements Record<RegisterFile, number> {
 const use = new RegisterUse();
 
 export class CallTrees {
+  /** Whether GCC had to allow for the interposing of global functions. Set it before asking. */
+  isPic = false;
   private readonly trees = new Map<Region, Tree>();
   private readonly transfer: Transfer;
 
@@ -96,6 +98,7 @@ export class CallTrees {
       if (exit !== Exit.Call && exit !== Exit.TailCall && exit !== Exit.Stray) continue;
       const { to, symbol, target, mayBeEnd } = transfer;
       if (!to || isReplaceable(analysis, symbol)) return false;
+      if (this.isPic && isInterposable(analysis, symbol)) return false;
       const isDoubtful = mayBeEnd || exit === Exit.Stray;
       edges.push({ callee: to.owner, from, at, symbol, target, isDoubtful });
     }

@@ -1,5 +1,6 @@
 import { type Analysis, type Reference, type Region, Use } from '../analysis/model';
 import { type Block, Graphs } from '../flow/graph';
+import { isInterposable } from '../flow/transfer';
 import { CallTrees, type Tree } from './call-trees';
 import { argumentCountOf } from './library-functions';
 
@@ -19,8 +20,11 @@ export class Calls {
   }
 
   /** The tree of the closed function that the block calls. A function cannot rely on itself. */
-  treeOf({ callee, region }: Block): Tree | undefined {
-    return callee && callee !== region.owner ? this.trees.of(callee) : undefined;
+  treeOf({ callee, region, symbol }: Block): Tree | undefined {
+    if (!callee || callee === region.owner) return undefined;
+    return this.trees.isPic && isInterposable(this.analysis, symbol)
+      ? undefined
+      : this.trees.of(callee);
   }
 
   /** If the block calls a library function that is well known. */

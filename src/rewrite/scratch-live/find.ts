@@ -66,7 +66,12 @@ export class ScratchLive {
     if (direct.length === 0 && far.length === 0) return;
     this.compiler = new Compiler(analysis.object);
     if (this.compiler.isLlvm) return;
-    this.examine(direct.filter(({ to }) => this.calls.trees.of(to.owner)));
+    const { trees } = this.calls;
+    const namesGlobal = (call: Reference) => isInterposable(analysis, symbolOf(call));
+    trees.isPic = direct.some(namesGlobal) && this.isPic() === true;
+    this.examine(
+      direct.filter((call) => !(trees.isPic && namesGlobal(call)) && trees.of(call.to.owner)),
+    );
     this.markFarCallees(far);
   }
 
@@ -151,7 +156,7 @@ export class ScratchLive {
     return ({ callee, symbol }: Block) =>
       isOff ||
       (isWhole && unknown.has(callee!)) ||
-      (isInterposable(this.analysis, symbol) && (sparesGlobals || this.isPic() === true));
+      (isInterposable(this.analysis, symbol) && sparesGlobals);
   }
 
   private isPic(): boolean | undefined {
