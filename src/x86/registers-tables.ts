@@ -150,7 +150,7 @@ function parseEntry(text: string): number {
   return entry;
 }
 
-export function operandOf(role: Role, file: File): number {
+function operandOf(role: Role, file: File): number {
   return role | (file << Entry.FileShift);
 }
 

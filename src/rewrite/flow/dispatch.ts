@@ -9,7 +9,7 @@
 import { Side } from '../../elf/address-map';
 import { findBases } from '../analysis/data-bases';
 import { type Analysis, type Reference, type Region, Use } from '../analysis/model';
-import { type Block, type Graph, stepThrough } from './graph';
+import { Block, type Graph, stepThrough } from './graph';
 import type { StackWalk } from './stack';
 import { Exit } from './transfer';
 
@@ -122,6 +122,8 @@ export class Dispatches {
   private readonly jumps = new Map<Block, number>();
   private readonly states: (Int32Array | undefined)[] = [];
   private readonly tables: Block[][];
+  /** An empty block for each table, so that many jumps and many labels make few edges. */
+  private readonly hubs: Block[];
   private escapes: boolean;
   private framedLabels: boolean | undefined;
 
@@ -137,8 +139,15 @@ export class Dispatches {
     this.tables = sources.tables.map((places) => [
       ...new Set(places.flatMap(({ to, target }) => graph.blockAt(to, target) ?? [])),
     ]);
+    const { blocks, owner } = graph;
+    this.hubs = this.tables.map((_, index) => new Block(blocks.length + index, owner, owner.start));
     if (graph.labels.length === 0) return;
     for (const block of [graph.blocks[0]!, ...graph.landingPads]) this.spread(block);
+  }
+
+  /** Of the graph, and those added here. */
+  get blockCount(): number {
+    return this.graph.blocks.length + this.hubs.length;
   }
 
   verdictOn(jump: Block): Verdict {
@@ -154,8 +163,10 @@ export class Dispatches {
 
   /** The blocks that the block's jump or branch may go to. */
   targetsOf(block: Block): Block[] {
+    const { length } = this.graph.blocks;
+    if (block.index >= length) return this.tables[block.index - length]!;
     const value = this.jumps.get(block);
-    if (value !== undefined && value > 0) return this.tables[value - 1]!;
+    if (value !== undefined && value > 0) return [this.hubs[value - 1]!];
     const leaves = value === Value.Other && this.stack.isFrameGone(block);
     return block.taken && !leaves ? [block.taken] : [];
   }

@@ -81,7 +81,8 @@ export class Graph {
   readonly stackMoves: number[] = [];
   /** Without NOPs and landing pads. */
   instructionCount = 0;
-  private readonly ranges = new Map<Region, [first: number, end: number]>();
+  /** Where the blocks of the owner start, then those of each part, and where they end. */
+  private readonly bounds = [0];
 
   /** `restarts` says that a switch case or a label is the function's first instruction. */
   constructor(
@@ -90,10 +91,10 @@ export class Graph {
     restarts: boolean,
   ) {
     const transfer = new Transfer(analysis);
-    for (const region of [owner, ...owner.parts]) {
-      const first = this.blocks.length;
+    const regions = [owner, ...owner.parts];
+    for (const region of regions) {
       this.divide(region, transfer);
-      this.ranges.set(region, [first, this.blocks.length]);
+      this.bounds.push(this.blocks.length);
       this.hasHiddenLabels ||= region.hasHiddenLabels;
     }
     for (const block of this.blocks) {
@@ -105,8 +106,9 @@ export class Graph {
           : region.code.marks[start]! & Mark.Taken;
       if ((isLabel || this.hasHiddenLabels) && block.end > start) this.labels.push(block);
     }
-    for (const region of this.ranges.keys()) {
-      for (const pad of new Set(region.frame?.landingPads)) {
+    for (const region of regions) {
+      if (!region.frame?.lsda) continue;
+      for (const pad of new Set(region.frame.landingPads)) {
         const block = this.blockAt(region, pad);
         if (block) this.landingPads.push(block);
       }
@@ -117,7 +119,9 @@ export class Graph {
   /** The block that holds an offset of one of the function's regions. */
   blockAt(region: Region, offset: number): Block | undefined {
     const { blocks } = this;
-    let [low, high] = this.ranges.get(region)!;
+    const piece = this.owner.parts.indexOf(region) + 1;
+    let low = this.bounds[piece]!;
+    let high = this.bounds[piece + 1]!;
     while (low < high) {
       const middle = (low + high) >>> 1;
       if (blocks[middle]!.start > offset) high = middle;
@@ -193,6 +197,7 @@ export class Graph {
   }
 
   private linkIndirectJumps(): void {
+    if (this.labels.length === 0) return;
     const jumps = this.blocks.filter(({ exit }) => exit === Exit.IndirectJump);
     if (jumps.length === 0) return;
     let chain: Block | undefined;

@@ -15,9 +15,9 @@ const AT_ENTRY: StackPosition = { depth: 0, skew: 0, frameDepth: NaN };
 
 export class StackWalk {
   private readonly positions: (StackPosition | undefined)[];
-  private readonly cursors = new Map<Region, FrameCursor>();
+  private cursors: Map<Region, FrameCursor> | undefined;
   private readonly unknown: StackPosition;
-  private readonly isLandingPad: Set<Block>;
+  private readonly landingPads: Set<Block> | undefined;
   /** The position at the deepest indirect jump so far. */
   private dispatch: StackPosition | undefined;
 
@@ -29,7 +29,7 @@ export class StackWalk {
     const skew = analysis.arch.convention.alignedSkew ?? 0;
     this.unknown = { depth: NaN, skew, frameDepth: NaN };
     this.positions = new Array<StackPosition | undefined>(blocks.length).fill(undefined);
-    this.isLandingPad = new Set(graph.landingPads);
+    if (graph.landingPads.length > 0) this.landingPads = new Set(graph.landingPads);
     if (owner.symbol && !owner.isPart) this.spread(blocks[0]!, AT_ENTRY);
     let previous: Block | undefined;
     for (const block of blocks) {
@@ -76,6 +76,7 @@ export class StackWalk {
   private described(region: Region, offset: number): StackPosition | undefined {
     const { frame } = region;
     if (!frame || offset < frame.start || offset >= frame.start + frame.length) return undefined;
+    this.cursors ??= new Map();
     let cursor = this.cursors.get(region);
     if (!cursor) this.cursors.set(region, (cursor = new FrameCursor(frame)));
     const rule = cursor.cfaAt(offset);
@@ -114,7 +115,7 @@ export class StackWalk {
 
   private isOnlyReturnedTo(first: Block): boolean {
     const block = first.isOnlyNops ? (first.next ?? first) : first;
-    return !isJoin(first) && !isJoin(block) && !this.isLandingPad.has(block);
+    return !isJoin(first) && !isJoin(block) && !this.landingPads?.has(block);
   }
 }
 

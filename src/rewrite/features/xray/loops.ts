@@ -1,4 +1,5 @@
 /** The loop rule: a function with a loop gets sleds however short it is. */
+import { allocateBytes } from '../../../bytes/pool';
 import type { Block, Graph } from '../../flow/graph';
 import { Exit } from '../../flow/transfer';
 import { NEVER_RETURNS } from '../../scratch-live/library-functions';
@@ -15,7 +16,7 @@ const returning = new WeakMap<Graph, boolean>();
 export function hasLoop(surroundings: Surroundings, graph: Graph): boolean {
   const dispatches = surroundings.dispatchesOf(graph);
   const landingPads = new Set(graph.landingPads);
-  const visits = new Uint8Array(graph.blocks.length);
+  const visits = allocateBytes(dispatches.blockCount);
   const path: [block: Block, unvisited: Block[]][] = [];
   const open = (block: Block) => {
     const { exit, next } = block;
