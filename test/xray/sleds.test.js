@@ -37,6 +37,20 @@ test.each(MATRIX.map((build) => withFlags(build, '-g')))(
   },
 );
 
+test.each([
+  'x86_64 gcc -mcmodel=large',
+  'x86_64 gcc -mfunction-return=thunk -mindirect-branch=thunk',
+  'x86_64 gcc -fno-asynchronous-unwind-tables -fno-plt -fzero-call-used-regs=all',
+  'x86_64 clang -fbasic-block-sections=all',
+  'aarch64 gcc -march=armv8.3-a -mbranch-protection=standard -mharden-sls=all',
+  'aarch64 clang -Oz',
+])('no result changes and the trace balances with %s', (command) => {
+  const [arch, compiler, ...flags] = command.split(' ');
+  const build = withFlags(makeBuild({ arch, compiler }), ...flags);
+  const { files } = rewrite([exits(build)], EVERY_FUNCTION);
+  expect(expectSoundTrace([exits(build)], files, build)).toContain('exit many');
+});
+
 test('the fixture holds cold exits, conditional tail calls and switch tables', () => {
   const listing = (build) => run(gnuTool(build.arch, 'objdump'), ['-dr', exits(makeBuild(build))]);
   const fromGcc = listing({ arch: 'x86_64', compiler: 'gcc' });

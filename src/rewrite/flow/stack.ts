@@ -58,10 +58,6 @@ export class StackWalk {
     return described && described.depth === 0;
   }
 
-  isReached(block: Block): boolean {
-    return this.positions[block.index] !== undefined;
-  }
-
   /** Whether the unwind table says that a frame exists at the block's start. */
   isDescribedAsFramed({ region, start }: Block): boolean {
     return (this.described(region, start)?.depth ?? 0) !== 0;

@@ -77,7 +77,8 @@ function leavesFunction(
       return isFrameGone() || 'unproved-exit';
     case Exit.TailCall: {
       if (block.to && !surroundings.isFunction(block.to)) return 'unproved-exit';
-      if (thunkRegisterOf(surroundings, block) && hasLabels(graph)) return 'unproved-exit';
+      if (thunkRegisterOf(surroundings, block) && (hasLabels(graph) || surroundings.hasStrayLabels))
+        return 'unproved-exit';
       const isGone = isFrameGone();
       // A sled on a jump that never runs does no harm.
       if (isGone !== false) return isGone ?? 'unproved-exit';
@@ -85,8 +86,8 @@ function leavesFunction(
     }
     case Exit.IndirectJump: {
       const verdict = surroundings.dispatchesOf(graph).verdictOn(block);
-      if (verdict !== Verdict.Unknown) return verdict === Verdict.Leaves;
-      return graph.hasHiddenLabels ? 'hidden-labels' : 'unproved-exit';
+      if (verdict === Verdict.Stays) return false;
+      return (verdict === Verdict.Leaves && !surroundings.hasStrayLabels) || 'unproved-exit';
     }
     case Exit.Stray:
       return 'shared-code';

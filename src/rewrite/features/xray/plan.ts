@@ -24,12 +24,11 @@ export function planXRay(planning: Planning): void {
     const isNever = matches(settings.xrayNever, region);
     if (present.has(region)) outcome.xray = { outcome: 'present', sleds: present.get(region)! };
     else if (isAlways || (!isNever && reachesThreshold(planning, surroundings, region))) {
-      const exits = whyNoEntrySled(planning, region) ?? findExitSleds(surroundings, region);
-      const reason = typeof exits === 'string' ? exits : whyNoRoom(exits);
-      if (reason === 'scratch-live') outcome.scratchLive = true;
-      if (reason) plan.skip(region, 'xray', reason);
+      const exits = whyNoRoom(planning, region) ?? findExitSleds(surroundings, region);
+      if (exits === 'scratch-live') outcome.scratchLive = true;
+      if (typeof exits === 'string') plan.skip(region, 'xray', exits);
       else {
-        const sleds = addSleds(planning, region, exits as ExitSled[]);
+        const sleds = addSleds(planning, region, exits);
         traced.push({ region, isAlways, sleds });
         outcome.xray = { outcome: 'added', sleds: sleds.length };
       }
@@ -60,16 +59,10 @@ function reachesThreshold({ settings }: Planning, surroundings: Surroundings, re
   return isLong || hasLoop(surroundings, graph);
 }
 
-function whyNoEntrySled({ plan }: Planning, region: Region): SkipReason | undefined {
-  return plan.entryOf(region).outcome.bypassedCalls ? 'scratch-live' : whyNotAtEntry(region);
-}
-
-function whyNoRoom(exits: ExitSled[]): SkipReason | undefined {
-  for (const { block } of exits) {
-    const reason = whyRigid(block.region);
-    if (reason) return reason;
-  }
-  return undefined;
+/** In a body that computes with its own labels, not even the exits can be told from the jumps. */
+function whyNoRoom({ plan }: Planning, region: Region): SkipReason | undefined {
+  if (plan.entryOf(region).outcome.bypassedCalls) return 'scratch-live';
+  return whyNotAtEntry(region) ?? [region, ...region.parts].map(whyRigid).find(Boolean);
 }
 
 function addSleds(planning: Planning, region: Region, exits: ExitSled[]): PlannedSled[] {

@@ -3,6 +3,7 @@ import type { SkipReason } from '../../../skip-reasons';
 import type { Analysis, Region } from '../../analysis/model';
 import { Use } from '../../analysis/model';
 import { Dispatches, LabelSources } from '../../flow/dispatch';
+import { flowForward } from '../../flow/dataflow';
 import type { Block, Graph } from '../../flow/graph';
 import { isJoin, StackWalk } from '../../flow/stack';
 import { entersAtTop, Exit } from '../../flow/transfer';
@@ -13,17 +14,24 @@ export class Surroundings {
   private readonly stacks = new Map<Graph, StackWalk>();
   private readonly dispatches = new Map<Graph, Dispatches>();
   private labelSources: LabelSources | undefined;
-  /** The regions that are called or have their address taken, as no part of a function is. */
+  /** The regions that are called, as no part of a function is. */
   private readonly called = new Set<Region>();
+  /** Whether a pointer leads to code that may be a part of any function, so any jump may stay. */
+  readonly hasStrayLabels: boolean;
 
   constructor(
     readonly analysis: Analysis,
     readonly scratchLive: ScratchLive,
   ) {
-    for (const { use, to, target, from } of analysis.references) {
-      const isPointer = use === Use.Address && from?.owner !== to.owner;
-      if ((use === Use.Call || isPointer) && target === to.start) this.called.add(to);
+    for (const { use, to, target } of analysis.references) {
+      if (use === Use.Call && target === to.start) this.called.add(to);
     }
+    this.hasStrayLabels = analysis.references.some(
+      ({ use, to, target }) =>
+        (use === Use.Address || use === Use.Case) &&
+        !this.isFunction(to.owner) &&
+        to.code.isInstruction(target),
+    );
     const unusual = new Set<Region>();
     for (const code of analysis.codes) {
       for (const region of code.regions) {
@@ -69,7 +77,7 @@ export class Surroundings {
 
   /** With its symbols stripped, a function looks like a part that was split off another. */
   isFunction(region: Region): boolean {
-    return region.functionIndex >= 0 || this.called.has(region);
+    return region.functionIndex >= 0 || region.code.holdsStubs || this.called.has(region);
   }
 
   /**
@@ -78,7 +86,7 @@ export class Surroundings {
    */
   runsOn(graph: Graph, block: Block): boolean {
     const stack = this.stackOf(graph);
-    if (!stack.isReached(block) || graph.owner.obstacle === 'signal-trampoline') return false;
+    if (!isReachable(graph, block) || graph.owner.obstacle === 'signal-trampoline') return false;
     const { next } = block.region;
     if (stack.isFrameGone(block) !== false) return true;
     return (
@@ -115,4 +123,22 @@ export class Surroundings {
       return (needed & convention[file].scratch & ~sledCoder.keptOnExit[file]) !== 0;
     });
   }
+}
+
+const reachable = new WeakMap<Graph, Int32Array>();
+
+/** Barriers against speculation follow returns, and nothing leads to them. */
+function isReachable(graph: Graph, block: Block): boolean {
+  if (!reachable.has(graph)) {
+    const roots = new Set([graph.blocks[0], ...graph.landingPads]);
+    reachable.set(
+      graph,
+      flowForward(
+        graph,
+        (each) => Number(roots.has(each)),
+        (_, reached) => reached,
+      ),
+    );
+  }
+  return reachable.get(graph)![block.index] !== 0;
 }
