@@ -167,7 +167,7 @@ test('the warning names the remedies, once', () => {
   ]);
   expect(status).toBe(0);
   expect(stderr.match(/scratch-live/g)).toHaveLength(1);
-  expect(stderr).toMatch(`callers of ${RELIED_ON.length} functions`);
+  expect(stderr).toMatch(/-fno-ipa-ra.*--local-calls bypass/);
 });
 
 test('the launcher knows what its own flags rule out', () => {

@@ -48,7 +48,7 @@ test.each([
   const [arch, compiler, ...flags] = command.split(' ');
   const build = withFlags(makeBuild({ arch, compiler }), ...flags);
   const { files } = rewrite([exits(build)], EVERY_FUNCTION);
-  expect(expectSoundTrace([exits(build)], files, build)).toContain('exit many');
+  expect(expectSoundTrace([exits(build)], files, build)).toContain('enter many');
 });
 
 test('the fixture holds cold exits, conditional tail calls and switch tables', () => {
