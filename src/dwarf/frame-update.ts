@@ -97,12 +97,22 @@ function updateLocations(
   let advances: WiderAdvance[] | undefined;
   let padding = (reader.offset = frame.instructions);
   reader.end = frame.record.end;
-  while (!reader.atEnd) {
-    const at = reader.offset;
-    const opcode = reader.u8();
+  /** Up to here the code moved in one piece with the last location, so advances stay as they are. */
+  let steadyUntil = -1;
+  for (const { bytes, end } = reader; reader.offset < end;) {
+    const at = reader.offset++;
+    const opcode = bytes[at]!;
     if (opcode === CFA.Nop) continue;
     if (isAdvance(opcode)) {
-      oldLocation += readAdvance(reader, opcode) * codeAlignment;
+      const oldDistance = readAdvance(reader, opcode) * codeAlignment;
+      oldLocation += oldDistance;
+      if (oldLocation < steadyUntil) {
+        newLocation += oldDistance;
+        padding = reader.offset;
+        continue;
+      }
+      const isUntouched = map.map(oldLocation, Side.Instruction) === map.map(oldLocation, Side.End);
+      steadyUntil = isUntouched && oldLocation > frame.start ? map.nextChange(oldLocation) : -1;
       const distance = Math.max(map.map(oldLocation, Side.End) - newLocation, 0);
       const delta = distance / codeAlignment;
       if (!Number.isInteger(delta) || !fitsIn(delta, 4)) {
@@ -115,6 +125,7 @@ function updateLocations(
       else (advances ??= []).push({ at, oldSize: 1 + size, opcode: advanceFor(delta), delta });
     } else if (opcode === CFA.SetLoc) {
       const relocation = readSetLoc(reader, frame);
+      steadyUntil = -1;
       oldLocation = oldTargets[relocation]!;
       newLocation = Math.max(map.map(oldLocation, Side.End), newStart);
       moves.retarget(section.relocations!, relocation, newLocation);

@@ -9,6 +9,8 @@
  * Invariant: answers never fall as the old offset or the Side rises.
  */
 
+import { LIMITS } from '../limits';
+
 export const enum Side {
   /** The end of what precedes: sizes, range ends, return addresses, unwind rule changes. */
   End = 0,
@@ -71,6 +73,13 @@ export class AddressMap {
   /** The new length of the range of `length` bytes at `start`. */
   mapLength(start: number, length: number): number {
     return this.mapEnd(start, start + length) - this.map(start, Side.Entry);
+  }
+
+  /** The first old offset behind `old` at which anything changed. */
+  nextChange(old: number): number {
+    const point = this.pointAtOrBefore(old);
+    if (point >= 0 && old < this.points[point]! + this.points[point + Field.Removed]!) return old;
+    return this.points[point < 0 ? 0 : point + Field.Count] ?? LIMITS.objectBytes;
   }
 
   private pointAtOrBefore(old: number): number {

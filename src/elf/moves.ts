@@ -9,7 +9,7 @@ import type { RelocationTable } from './relocations';
  * knows the Side to ask for: it reads `oldTarget`, maps it, and calls `retarget`, once an entry.
  */
 export class Moves {
-  private readonly oldValues: Float64Array;
+  private readonly oldValues: number[] = [0];
 
   /** `maps` is by section id. `sideOf` places the symbols that do not go to their Entry. */
   constructor(
@@ -18,9 +18,9 @@ export class Moves {
     sideOf?: (symbol: number) => Side,
   ) {
     const { symbols, sections } = object;
-    this.oldValues = new Float64Array(symbols.count);
     for (let id = 1; id < symbols.count; id++) {
-      const value = (this.oldValues[id] = symbols.value(id));
+      const value = symbols.value(id);
+      this.oldValues.push(value);
       const map = this.mapOfSymbol(id);
       if (!map || symbols.type(id) === STT.SECTION) continue;
       symbols.setValue(id, map.map(value, sideOf ? sideOf(id) : Side.Entry));

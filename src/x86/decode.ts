@@ -26,7 +26,30 @@ const enum Prefixes {
 
 const MAX_LENGTH = 15;
 
+/** By ModRM byte: its own length with SIB and displacement; 0 where more must be looked at. */
+const MODRM_LENGTHS = new Uint8Array(256).map((_, modrm) => {
+  const mod = modrm >> 6;
+  const hasSib = mod < 3 && (modrm & 7) === 4;
+  if (mod === 0) return hasSib || (modrm & 7) === 5 ? 0 : 1;
+  return (hasSib ? 2 : 1) + (mod === 1 ? 1 : mod === 2 ? 4 : 0);
+});
+
+const OTHER = Kind.Other << Bits.Kind;
+
+/** Most instructions have no prefix but REX, and no field. Those take no further call. */
 export function decode(code: Uint8Array, start: number, end: number): Instruction {
+  if (start + MAX_LENGTH > end) return decodeAny(code, start, end);
+  const rex = code[start]! >> 4 === 4 ? 1 : 0;
+  const shape = ONE_BYTE[code[start + rex]!];
+  if (shape === Shape.Plain) return (rex + 1) | OTHER;
+  if (shape === Shape.ModRM || shape === Shape.ModRMImm8) {
+    const length = MODRM_LENGTHS[code[start + rex + 1]!]!;
+    if (length !== 0) return (rex + length + (shape === Shape.ModRM ? 1 : 2)) | OTHER;
+  }
+  return decodeAny(code, start, end);
+}
+
+function decodeAny(code: Uint8Array, start: number, end: number): Instruction {
   let at = start;
   let prefixes = 0;
   let opcode = code[at++]!;

@@ -88,7 +88,7 @@ test('the index turns 64-bit when a member starts past 4 GiB', () => {
   tool('ar', 'qc', 'in.a', 'one/util.o', 'two/util.o');
   const huge = { bytes: { length: 2 ** 32 } };
   const [, header, index] = writeArchive(readArchive(read('in.a')), [huge]);
-  expect(header.toString()).toMatch(/^\/SYM64\/ /);
+  expect(Buffer.from(header).toString()).toMatch(/^\/SYM64\/ /);
   const first = 8 + 60 + index.length;
   const words = [0, 8, 16].map((at) => Number(index.readBigUInt64BE(at)));
   expect(words).toEqual([3, first, first + 60 + 2 ** 32]);

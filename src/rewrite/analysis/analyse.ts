@@ -1,4 +1,5 @@
 import { architectureOf } from '../../arch/select';
+import { allocateWords } from '../../bytes/pool';
 import { readUnwindInfo } from '../../dwarf/eh-frame';
 import { Side } from '../../elf/address-map';
 import type { ElfObject } from '../../elf/object';
@@ -58,7 +59,8 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
 
 function decode(analysis: Analysis, options: AnalysisOptions): void {
   const tracer = new Tracer(analysis);
-  const regions = analysis.codes.flatMap((code) => code.regions);
+  const regions: Region[] = [];
+  for (const code of analysis.codes) for (const region of code.regions) regions.push(region);
   for (const region of regions) {
     const { symbol, frame } = region;
     if (symbol?.role === Role.Untyped && (frame || symbol.names.some(options.isVouchedFor))) {
@@ -73,7 +75,7 @@ function decode(analysis: Analysis, options: AnalysisOptions): void {
 
   // Code found in one region can lead into another that was surveyed before.
   const survey = new Survey(analysis, tracer);
-  const surveyedCounts = new Int32Array(regions.length).fill(-1);
+  const surveyedCounts = allocateWords(regions.length).fill(-1);
   for (let settled = false; !settled;) {
     settled = true;
     regions.forEach((region, index) => {

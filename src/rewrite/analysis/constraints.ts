@@ -13,7 +13,6 @@ import {
   type Analysis,
   Certainty,
   type Code,
-  codeOfSymbol,
   Mark,
   type Opaque,
   type Reference,
@@ -21,7 +20,7 @@ import {
   Use,
 } from './model';
 import { pinBetween, pinBody, pinReference, pinSection } from './pinning';
-import { addRelocatedReference, addressUseOf, isHalfAddress, needsInstruction } from './references';
+import { addRelocatedReference, addressUseOf, isHalfAddress } from './references';
 import { jumpsIndirectly } from './survey';
 
 /** From a relocated field to the end of its instruction: the field and a 32-bit immediate. */
@@ -38,7 +37,7 @@ export function pinHiddenDistances(analysis: Analysis): void {
   for (const code of analysis.codes) {
     for (const region of code.regions) pinRegion(analysis, region);
     for (const reference of code.direct) if (reference.from!.isDoubtful) pinReference(reference);
-    pinUnresolvedRelocations(analysis, code);
+    if (code.unresolved?.size) pinUnresolvedRelocations(analysis, code);
   }
 }
 
@@ -169,14 +168,11 @@ function pinOpaque({ arch }: Analysis, region: Region, { start, end, certainty }
 /** Relative relocations into code that are in no decoded instruction's field. */
 function pinUnresolvedRelocations(analysis: Analysis, code: Code): void {
   const { arch, object } = analysis;
-  const { section, marks } = code;
-  const table = section.relocations;
-  for (let index = 0; table && index < table.count; index++) {
-    const site = table.offset(index);
-    if ((marks[site]! & Mark.Unresolved) === 0) continue;
+  const { section } = code;
+  const table = section.relocations!;
+  for (const [site, index] of code.unresolved!) {
     const symbol = table.symbol(index);
     const kind = arch.relocationKind(table.type(index));
-    if (!needsInstruction(kind) || !codeOfSymbol(analysis, symbol)) continue;
     const from = code.regionAt(site);
     const addend = table.addend(index);
     const isSymbolItself =

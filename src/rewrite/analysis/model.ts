@@ -79,7 +79,8 @@ export interface Opaque {
   certainty: Certainty;
 }
 
-export const NOTHING: never[] = Object.freeze([]) as never[];
+/** Never written to. It is not frozen, as that would slow every loop that may meet it. */
+export const NOTHING: never[] = [];
 
 /** Appends to a list that starts out as the shared NOTHING, since most stay empty. */
 export function append<T>(list: T[], item: T): T[] {
@@ -182,6 +183,8 @@ export class Code implements DecodedCode {
   /** Never empty; the first starts at 0. */
   readonly regions: Region[] = [];
   readonly pins = new Pins();
+  /** By site, the relocations that are marked Unresolved. */
+  unresolved: Map<number, number> | undefined = undefined;
   /** The references that its instructions hold with no relocation. */
   direct: Reference[] = NOTHING;
   /** Sorted starts and ends of what symbols declare as data. */

@@ -10,6 +10,7 @@ import {
 } from '../../arch/instruction';
 import { STT } from '../../elf/constants';
 import type { Section } from '../../elf/section';
+import { malformed } from '../../errors';
 import { Role } from '../../functions/discover';
 import {
   type Analysis,
@@ -137,15 +138,19 @@ export function markRelocations(analysis: Analysis, code: Code): void {
     if (type !== 0) marks[site]! |= Mark.Relocated;
     if (!codeOfSymbol(analysis, table.symbol(index))) continue;
     const kind = analysis.arch.relocationKind(type);
-    if (needsInstruction(kind)) marks[site]! |= Mark.Unresolved;
-    else if (kind !== RelocationKind.Other && kind !== RelocationKind.GotDistance) {
+    if (needsInstruction(kind)) {
+      if (marks[site]! & Mark.Unresolved)
+        throw malformed(`two relocations share one field of ${section.name}`);
+      marks[site]! |= Mark.Unresolved;
+      (code.unresolved ??= new Map()).set(site, index);
+    } else if (kind !== RelocationKind.Other && kind !== RelocationKind.GotDistance) {
       const bias = kind === RelocationKind.Got ? -table.addend(index) : 0;
       addRelocatedReference(analysis, section, index, code.regionAt(site), bias, Use.Address);
     }
   }
 }
 
-export function needsInstruction(kind: RelocationKind): boolean {
+function needsInstruction(kind: RelocationKind): boolean {
   return (
     kind === RelocationKind.Plt ||
     kind === RelocationKind.Relative ||

@@ -3,6 +3,7 @@
  * Each instruction is decoded once. What flow does not reach is left to the survey.
  */
 import {
+  Bits,
   endsFlow,
   fieldOffsetOf,
   formOf,
@@ -13,65 +14,69 @@ import {
   kindOf,
   lengthOf,
 } from '../../arch/instruction';
-import {
-  type Analysis,
-  append,
-  codeOfSymbol,
-  Mark,
-  type Reference,
-  type Region,
-  Use,
-} from './model';
+import { type Analysis, append, Mark, type Reference, type Region, Use } from './model';
 import { addDirectReference, addRelocatedReference, useOfField } from './references';
 
 export class Tracer {
+  /** Regions and offsets that are still to be followed. */
   private readonly regions: Region[] = [];
   private readonly offsets: number[] = [];
+  private pending = 0;
 
   constructor(private readonly analysis: Analysis) {}
 
   /** Decodes all that can be reached from `offset`, in any section. */
   trace(region: Region, offset: number): void {
     this.queue(region, offset);
-    while (this.offsets.length > 0) this.follow(this.regions.pop()!, this.offsets.pop()!);
+    while (this.pending > 0) {
+      const last = --this.pending;
+      this.follow(this.regions[last]!, this.offsets[last]!);
+    }
   }
 
   private queue(region: Region, offset: number): void {
-    if (offset < region.start || offset >= region.limit || region.code.isInstruction(offset))
-      return;
-    this.regions.push(region);
-    this.offsets.push(offset);
+    if (!(offset >= region.start && offset < region.limit)) return;
+    if ((region.code.marks[offset]! & Mark.Length) !== 0) return;
+    this.regions[this.pending] = region;
+    this.offsets[this.pending++] = offset;
   }
 
   private follow(region: Region, start: number): void {
-    const { arch } = this.analysis;
+    const { decode } = this.analysis.arch;
     const { code, limit } = region;
     const { bytes, marks } = code;
-    const dataFrom = firstPlaceForData(region);
+    const dataFrom = code.declaredData.length === 0 ? limit : firstPlaceForData(region);
     let count = 0;
     let at = start;
-    while (at < limit && (marks[at]! & Mark.Length) === 0) {
+    for (let flows = true; flows && (marks[at]! & Mark.Length) === 0; count++) {
       if (at >= dataFrom && code.endOfDeclaredData(at) > at) break;
-      const instruction = arch.decode(bytes, at, limit);
+      const instruction = decode(bytes, at, limit);
       if (instruction === INVALID) {
         region.isUndecodable = true;
         break;
       }
-      marks[at]! |= lengthOf(instruction);
-      count++;
-      const kind = kindOf(instruction);
-      if (formOf(instruction) !== 0) this.followField(region, at, instruction);
-      else if (kind === Kind.IndirectJump) region.indirectJumps = append(region.indirectJumps, at);
-      at += lengthOf(instruction);
-      if (kind >= Kind.Call && (endsFlow(kind) || (isCall(kind) && cannotReturnTo(region, at))))
-        break;
-      if (at === limit) {
+      const length = instruction & Mark.Length;
+      marks[at]! |= length;
+      // Only calls, jumps and instructions with a field compare this high.
+      if (instruction >= Kind.Call << Bits.Kind)
+        flows = this.followControl(region, at, instruction);
+      at += length;
+      if (flows && at === limit) {
         region.fallsThrough = true;
+        flows = false;
         if (region.next) this.queue(region.next, at);
       }
     }
     region.instructionCount += count;
     if (count > 0 && at > region.codeEnd) region.codeEnd = at;
+  }
+
+  /** Returns whether the next instruction can run. */
+  private followControl(region: Region, at: number, instruction: Instruction): boolean {
+    const kind = kindOf(instruction);
+    if (formOf(instruction) !== 0) this.followField(region, at, instruction);
+    else if (kind === Kind.IndirectJump) region.indirectJumps = append(region.indirectJumps, at);
+    return isCall(kind) ? !cannotReturnTo(region, at + lengthOf(instruction)) : !endsFlow(kind);
   }
 
   private followField(region: Region, at: number, instruction: Instruction): void {
@@ -86,8 +91,8 @@ export class Tracer {
         this.queue(region, target);
       } else this.followReference(addDirectReference(analysis, region, at, target, use));
     } else if ((marks[site]! & Mark.Unresolved) !== 0) {
-      const index = unresolvedRelocationAt(analysis, region, site);
-      if (index < 0) return;
+      const index = region.code.unresolved!.get(site)!;
+      region.code.unresolved!.delete(site);
       marks[site]! &= ~Mark.Unresolved;
       const bias = analysis.arch.fieldBias(instruction);
       const reference = addRelocatedReference(analysis, section, index, region, bias, use);
@@ -105,8 +110,7 @@ export class Tracer {
  * Flow that runs off a function's end into declared data is an unreachable path. Before the end,
  * such data is an instruction that was written as a number.
  */
-function firstPlaceForData({ code, end, limit, next }: Region): number {
-  if (code.declaredData.length === 0) return limit;
+function firstPlaceForData({ end, next }: Region): number {
   return next && next.typeHash >= 0 ? Math.min(end, next.typeHash) : end;
 }
 
@@ -114,11 +118,4 @@ function firstPlaceForData({ code, end, limit, next }: Region): number {
 function cannotReturnTo({ code, end, isSized }: Region, offset: number): boolean {
   if (isSized && offset === end) return true;
   return code.declaredData.length > 0 && code.endOfDeclaredData(offset) > offset;
-}
-
-/** -1 if a marker relocation at the same place hides the one that points into code. */
-function unresolvedRelocationAt(analysis: Analysis, { code }: Region, site: number): number {
-  const table = code.section.relocations!;
-  const index = table.indexAt(site);
-  return table.type(index) !== 0 && codeOfSymbol(analysis, table.symbol(index)) ? index : -1;
 }
