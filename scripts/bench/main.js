@@ -17,7 +17,7 @@ const { medians, peakMegabytes } = require('./measure');
 const command = inputs.installedCommand();
 const directory = tempDir();
 const output = path.join(directory, 'output');
-const rewriting = (input, ...options) => [command, '-q', ...options, input, '-o', output];
+const rewriting = (input, ...options) => [command, ...options, input, '-o', output];
 
 const time = (seconds) =>
   seconds < 1 ? `${(seconds * 1000).toPrecision(3)} ms` : `${seconds.toPrecision(3)} s`;

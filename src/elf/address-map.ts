@@ -9,6 +9,7 @@
  * Invariant: answers never fall as the old offset or the Side rises.
  */
 
+import { allocateWords, withCapacity } from '../bytes/pool';
 import { LIMITS } from '../limits';
 
 export const enum Side {
@@ -32,9 +33,19 @@ const enum Field {
 }
 
 export class AddressMap {
-  private readonly points: number[] = [];
+  private points: Int32Array;
+  /** How many words of `points` are in use. */
+  private size = 0;
   /** The last point found. Askers mostly move forward in small steps. */
   private recent = 0;
+
+  constructor(capacity = 4) {
+    this.points = allocateWords(capacity * Field.Count);
+  }
+
+  clear(): void {
+    this.size = this.recent = 0;
+  }
 
   /**
    * Records that at `old`, `removed` bytes gave way to those from `instruction` up to `next`.
@@ -49,7 +60,15 @@ export class AddressMap {
     instruction: number,
     next: number,
   ): void {
-    this.points.push(old, removed, end, entry, body, instruction, next);
+    const point = this.size;
+    const points = (this.points = withCapacity(this.points, (this.size += Field.Count)));
+    points[point + Field.Old] = old;
+    points[point + Field.Removed] = removed;
+    points[point + Field.Sides + Side.End] = end;
+    points[point + Field.Sides + Side.Entry] = entry;
+    points[point + Field.Sides + Side.Body] = body;
+    points[point + Field.Sides + Side.Instruction] = instruction;
+    points[point + Field.Next] = next;
   }
 
   map(old: number, side: Side): number {
@@ -79,17 +98,20 @@ export class AddressMap {
   nextChange(old: number): number {
     const point = this.pointAtOrBefore(old);
     if (point >= 0 && old < this.points[point]! + this.points[point + Field.Removed]!) return old;
-    return this.points[point < 0 ? 0 : point + Field.Count] ?? LIMITS.objectBytes;
+    const following = point < 0 ? 0 : point + Field.Count;
+    return following < this.size ? this.points[following]! : LIMITS.objectBytes;
   }
 
   private pointAtOrBefore(old: number): number {
-    const { points, recent } = this;
-    if (recent < points.length && points[recent]! <= old) {
+    const { points, recent, size } = this;
+    if (recent < size && points[recent]! <= old) {
       const following = recent + Field.Count;
-      if (following === points.length || points[following]! > old) return recent;
+      if (following === size || points[following]! > old) return recent;
+      const third = following + Field.Count;
+      if (third === size || points[third]! > old) return (this.recent = following);
     }
     let low = 0;
-    for (let high = points.length / Field.Count; low < high;) {
+    for (let high = size / Field.Count; low < high;) {
       const middle = (low + high) >>> 1;
       if (points[middle * Field.Count]! <= old) low = middle + 1;
       else high = middle;

@@ -15,7 +15,7 @@ import type { Code, Region } from './analysis/model';
 import { whyRigid } from './analysis/pinning';
 import { positionAfter } from './analysis/pins';
 import { Edit, NO_BYTES, Slot } from './edits';
-import type { Plan, SectionPlan } from './plan';
+import { editAtEntry, type Plan, type SectionPlan } from './plan';
 
 /** XRay patches two bytes with one store, and an odd C++ member pointer means a virtual call. */
 const EVEN = 2;
@@ -40,11 +40,11 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
     if (region.keepsTail || !nextIsFree) {
       modulus = Math.max(modulus, codeEnd < nextHead ? alignmentIn(codeEnd, nextHead) : 1);
       if (!isData && codeEnd < nextHead && isFree(codeEnd)) {
-        edits.push(new Edit(codeEnd, Slot.Fill, NO_BYTES).alignEnd(modulus, codeEnd));
+        edits.add(new Edit(codeEnd, Slot.Fill, NO_BYTES).alignEnd(modulus, codeEnd));
         modulus = 1;
       }
     } else if (codeEnd < nextHead && region.next) {
-      edits.push(Edit.replacing(codeEnd, nextHead - codeEnd, NO_BYTES));
+      edits.add(Edit.replacing(codeEnd, nextHead - codeEnd, NO_BYTES));
     }
 
     if (region.holdsData) modulus = Math.max(modulus, alignmentIn(region.padEnd + 1, codeEnd));
@@ -52,7 +52,10 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
     const isRealigned =
       entry !== undefined && (start % entry.alignment !== 0 || entry.alignment > limit);
     if ((entry?.shiftsBody || isRealigned) && modulus > arch.unit) {
-      plan.addAtEntry(region, Slot.Filler, NO_BYTES).alignEnd(modulus, region.padEnd);
+      plan.addAtEntry(
+        region,
+        editAtEntry(region, Slot.Filler, NO_BYTES).alignEnd(modulus, region.padEnd),
+      );
       modulus = 1;
     }
 
@@ -63,11 +66,11 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
     nextIsFree = isFree(head) && !staysAttached;
     nextHead = head;
     if (!nextIsFree) continue;
-    const fill = entry?.prefix ?? new Edit(head, Slot.Fill, NO_BYTES);
+    const fill = new Edit(head, Slot.Fill, entry?.prefix ?? NO_BYTES);
     if (isRealigned) fill.alignEnd(entry.alignment, head - start);
     else fill.alignEnd(modulus, head);
     fill.isJumpedOver = fill.bytes.length > 0 && region.previous?.fallsThrough === true;
-    if (head > 0 || fill.bytes.length > 0 || isRealigned) edits.push(fill);
+    if (head > 0 || fill.bytes.length > 0 || isRealigned) edits.add(fill);
     modulus = 1;
   }
 }
@@ -112,7 +115,7 @@ function keepPlacesEven(arch: Architecture, plan: Plan, code: Code): ReadonlySet
   for (const [offset, slot] of places) {
     const region = code.regionAt(offset);
     if (whyRigid(region) || !code.isInstruction(offset)) rigid.add(region);
-    else plan.addInside(region, new Edit(offset, slot, NO_BYTES).alignStart(EVEN));
+    else plan.addInside(region, new Edit(offset, slot, NO_BYTES).alignEnd(EVEN, 0));
   }
   return rigid;
 }

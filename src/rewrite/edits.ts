@@ -38,11 +38,6 @@ export class Edit {
   residue = 0;
   /** Whether the NOPs start with a jump to the end of `bytes`, which flow must not run into. */
   isJumpedOver = false;
-  /** For a replaced branch: where in `bytes` the instruction is that takes its target. */
-  branchAt = 0;
-  /** Set by the layout: where `bytes` go, and how many bytes of NOPs precede them. */
-  position = 0;
-  padding = 0;
 
   constructor(
     readonly offset: number,
@@ -60,10 +55,5 @@ export class Edit {
     this.modulus = modulus;
     this.residue = residue & (modulus - 1);
     return this;
-  }
-
-  /** Aligns the start of `bytes`. */
-  alignStart(modulus: number): this {
-    return this.alignEnd(modulus, this.bytes.length);
   }
 }

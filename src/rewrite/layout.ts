@@ -7,7 +7,7 @@
  */
 import type { Architecture } from '../arch/architecture';
 import { lengthOf } from '../arch/instruction';
-import { allocateBytes } from '../bytes/pool';
+import { allocateBytes, allocateWords, withCapacity } from '../bytes/pool';
 import { copyRange } from '../bytes/writer';
 import { AddressMap, Side } from '../elf/address-map';
 import { InputError } from '../errors';
@@ -15,6 +15,7 @@ import { LIMITS } from '../limits';
 import { forEachInnerBranch } from './analysis/flow';
 import type { Code, Region } from './analysis/model';
 import { pinBetween, whyRigid } from './analysis/pinning';
+import { Column, type EditList } from './edit-list';
 import { Edit, FIRST_SLOT_AFTER, Slot } from './edits';
 import type { Plan, SectionPlan } from './plan';
 
@@ -33,33 +34,32 @@ const enum Branch {
 }
 
 export class Layout {
-  map = new AddressMap();
+  readonly map: AddressMap;
   size = 0;
   readonly code: Code;
-  private readonly edits: Edit[];
-  private readonly branches: number[] = [];
-  private readonly reshaped: Set<Region>;
-  /** The planners' replacements, by offset. */
-  private replacements: Map<number, Edit> | undefined;
+  private readonly edits: EditList;
+  private order: readonly number[] = [];
+  private branches: Int32Array;
+  /** How many words of `branches` are in use. */
+  private branchesEnd = 0;
 
   constructor(
     private readonly arch: Architecture,
-    plan: Plan,
+    { redirected }: Plan,
     private readonly section: SectionPlan,
   ) {
     this.code = section.code;
     this.edits = section.edits;
-    this.reshaped = section.reshaped ?? new Set();
-    for (const edit of this.edits) {
-      if (edit.slot !== Slot.Replace || edit.bytes.length === 0) continue;
-      (this.replacements ??= new Map()).set(edit.offset, edit);
-    }
-    for (const reference of this.code.direct) {
-      const goal = plan.redirected.has(reference) ? plan.redirected.get(reference) : reference;
-      if (goal && !Number.isNaN(goal.target))
+    this.map = new AddressMap(this.edits.count);
+    const { direct } = this.code;
+    this.branches = direct.length > 0 ? allocateWords(direct.length * Branch.Count) : NO_BRANCHES;
+    for (const reference of direct) {
+      const goal = redirected.has(reference) ? redirected.get(reference) : reference;
+      if (goal && !Number.isNaN(goal.target)) {
         this.addBranch(reference.instruction, goal.target, goal.side);
+      }
     }
-    for (const region of this.reshaped) this.addInnerBranches(region);
+    section.reshaped?.forEach((region) => this.addInnerBranches(region));
   }
 
   /** Returns false if a branch cannot be kept in range. Its span is then pinned for the next plan. */
@@ -67,9 +67,9 @@ export class Layout {
     for (let round = 0; ; round++) {
       this.place();
       const margin = round < EXACT_ROUNDS ? 0 : 4 << (round - EXACT_ROUNDS);
-      const editCount = this.edits.length;
+      const editCount = this.edits.count;
       if (!this.widenBranches(margin)) return false;
-      if (this.edits.length === editCount) return true;
+      if (this.edits.count === editCount) return true;
     }
   }
 
@@ -79,20 +79,28 @@ export class Layout {
     const { bytes, section } = this.code;
     const output = allocateBytes(this.size);
     let from = 0;
-    for (const edit of this.edits) {
-      const { offset, position, padding } = edit;
+    const { rows } = this.edits;
+    for (const id of this.order) {
+      const row = id * Column.Count;
+      const inserted = this.edits.bytes[id]!;
+      const offset = rows[row + Column.Offset]!;
+      const position = rows[row + Column.Position]!;
+      const padding = rows[row + Column.Padding]!;
       const start = position - padding;
       if (offset > from) copyRange(bytes, from, offset, output, start - (offset - from));
-      const end = position + edit.bytes.length;
-      const jump = jumpsOver(edit, padding) ? arch.jumpLength(end - start) : 0;
-      if (jump > 0) arch.writeJump(output, start, end);
-      arch.writeFill(output, start + jump, padding - jump);
-      copyRange(edit.bytes, 0, edit.bytes.length, output, position);
-      from = Math.max(from, offset + edit.removed);
+      if (padding > 0) {
+        const end = position + inserted.length;
+        const isLong = padding > LONGEST_FILLER && isFiller(rows[row + Column.Slot]!);
+        const jump = isLong || rows[row + Column.IsJumpedOver] ? arch.jumpLength(end - start) : 0;
+        if (jump > 0) arch.writeJump(output, start, end);
+        arch.writeFill(output, start + jump, padding - jump);
+      }
+      copyRange(inserted, 0, inserted.length, output, position);
+      from = Math.max(from, offset + rows[row + Column.Removed]!);
     }
     copyRange(bytes, from, bytes.length, output, this.size - (bytes.length - from));
 
-    for (let i = 0; i < branches.length; i += Branch.Count) {
+    for (let i = 0; i < this.branchesEnd; i += Branch.Count) {
       const at =
         map.map(branches[i + Branch.At]!, Side.Instruction) +
         Math.max(branches[i + Branch.ReplacedAt]!, 0);
@@ -106,7 +114,15 @@ export class Layout {
   }
 
   private addBranch(at: number, target: number, side: Side): void {
-    this.branches.push(at, target, side, this.replacements?.get(at)?.branchAt ?? -1);
+    const row = this.branchesEnd;
+    const branches = (this.branches = withCapacity(
+      this.branches,
+      (this.branchesEnd += Branch.Count),
+    ));
+    branches[row + Branch.At] = at;
+    branches[row + Branch.Target] = target;
+    branches[row + Branch.Side] = side;
+    branches[row + Branch.ReplacedAt] = this.section.replaced?.has(at) ? 0 : -1;
   }
 
   /** They need no attention until the region's instructions move apart. */
@@ -118,38 +134,41 @@ export class Layout {
   }
 
   private place(): void {
-    const { edits } = this;
-    edits.sort((a, b) => a.offset - b.offset || a.slot - b.slot);
-    this.map = new AddressMap();
+    const { map } = this;
+    const { rows, bytes } = this.edits;
+    const order = (this.order = this.edits.inOrder());
+    map.clear();
     let shift = 0;
-    for (let i = 0; i < edits.length;) {
-      const { offset } = edits[i]!;
+    for (let i = 0; i < order.length;) {
+      const offset = rows[order[i]! * Column.Count + Column.Offset]!;
       let at = offset + shift;
       let removed = 0;
       let side = Side.End;
-      for (; i < edits.length && edits[i]!.offset === offset; i++) {
-        const edit = edits[i]!;
-        for (; side <= Side.Instruction && edit.slot >= FIRST_SLOT_AFTER[side]; side++)
-          SIDES[side] = at;
-        edit.padding = this.paddingOf(edit, at);
-        edit.position = at + edit.padding;
-        at = edit.position + edit.bytes.length;
-        removed += edit.removed;
+      for (; i < order.length && rows[order[i]! * Column.Count + Column.Offset] === offset; i++) {
+        const row = order[i]! * Column.Count;
+        const { length } = bytes[order[i]!]!;
+        const slot = rows[row + Column.Slot]!;
+        for (; side <= Side.Instruction && slot >= FIRST_SLOT_AFTER[side]; side++) SIDES[side] = at;
+        at += rows[row + Column.Padding] = this.paddingOf(row, length, at);
+        rows[row + Column.Position] = at;
+        at += length;
+        removed += rows[row + Column.Removed]!;
       }
       for (; side <= Side.Instruction; side++) SIDES[side] = at;
       shift = at - offset - removed;
-      this.map.addPoint(offset, removed, SIDES[0]!, SIDES[1]!, SIDES[2]!, SIDES[3]!, at);
-      if (at > LIMITS.objectBytes) throw tooLarge(this.code);
+      map.addPoint(offset, removed, SIDES[0]!, SIDES[1]!, SIDES[2]!, SIDES[3]!, at);
     }
     this.size = this.code.bytes.length + shift;
+    if (this.size > LIMITS.objectBytes) throw tooLarge(this.code);
   }
 
-  private paddingOf(edit: Edit, at: number): number {
-    const { modulus, bytes } = edit;
-    let padding = (edit.residue - at - bytes.length) & (modulus - 1);
-    if (edit.isJumpedOver) {
-      while (padding < this.arch.jumpLength(padding + bytes.length)) padding += modulus;
-    } else if (padding === 1 && isFiller(edit)) {
+  private paddingOf(row: number, length: number, at: number): number {
+    const { rows } = this.edits;
+    const modulus = rows[row + Column.Modulus]!;
+    let padding = (rows[row + Column.Residue]! - at - length) & (modulus - 1);
+    if (rows[row + Column.IsJumpedOver]) {
+      while (padding < this.arch.jumpLength(padding + length)) padding += modulus;
+    } else if (padding === 1 && isFiller(rows[row + Column.Slot]!)) {
       // A one-byte NOP would read as part of the pad.
       padding += modulus;
     }
@@ -157,10 +176,11 @@ export class Layout {
   }
 
   private widenBranches(margin: number): boolean {
-    const { arch, branches, map, code } = this;
+    const { arch, map, code, section } = this;
     const stuck: number[] = [];
     // Branches that are added on the way are checked in the next round.
-    for (let i = 0, count = branches.length; i < count; i += Branch.Count) {
+    for (let i = 0, count = this.branchesEnd; i < count; i += Branch.Count) {
+      const { branches } = this;
       if (branches[i + Branch.ReplacedAt]! >= 0) continue;
       const at = branches[i + Branch.At]!;
       const instruction = arch.decode(code.bytes, at, code.bytes.length);
@@ -173,14 +193,14 @@ export class Layout {
         if (!arch.reaches(instruction, distance)) stuck.push(i);
         continue;
       }
-      this.edits.push(Edit.replacing(at, lengthOf(instruction), wide.bytes));
+      this.edits.add(Edit.replacing(at, lengthOf(instruction), wide.bytes));
       branches[i + Branch.ReplacedAt] = wide.branchAt;
-      if (!this.reshaped.has(region)) this.addInnerBranches(region);
-      this.reshaped.add(region);
+      if (!section.reshaped?.has(region)) this.addInnerBranches(region);
+      (section.reshaped ??= new Set()).add(region);
     }
     for (const i of stuck) {
-      const [at, target, side] = branches.slice(i, i + Branch.Count) as [number, number, Side];
-      pinBetween(code, at, Side.Instruction, target, side, 'branch-range');
+      const [at, target, side] = this.branches.subarray(i);
+      pinBetween(code, at!, Side.Instruction, target!, side!, 'branch-range');
     }
     return stuck.length === 0;
   }
@@ -189,12 +209,10 @@ export class Layout {
 /** Scratch space for one point's four sides. */
 const SIDES = [0, 0, 0, 0];
 
-function isFiller({ slot }: Edit): boolean {
-  return slot === Slot.Filler || slot === Slot.TrailingFiller;
-}
+const NO_BRANCHES = new Int32Array(0);
 
-function jumpsOver(edit: Edit, padding: number): boolean {
-  return edit.isJumpedOver || (isFiller(edit) && padding > LONGEST_FILLER);
+function isFiller(slot: Slot): boolean {
+  return slot === Slot.Filler || slot === Slot.TrailingFiller;
 }
 
 function tooLarge({ section }: Code): InputError {

@@ -18,6 +18,7 @@ export function reportOf({ analysis, plan, selected }: Planning, details: boolea
       offset: region.start,
       selected: isSelected,
       ...outcome,
+      skips: [...outcome.skips],
     });
   }
   for (const declared of plan.declared)

@@ -3,37 +3,46 @@
  * whose layout fails can be dropped and made again.
  */
 import { Side } from '../elf/address-map';
+import type { Moves } from '../elf/moves';
 import type { Feature, FunctionReport, Warning } from '../report';
 import { SKIP_REASONS, type SkipReason } from '../skip-reasons';
-import type { Code, Reference, Region } from './analysis/model';
+import { append, type Code, NOTHING, type Reference, type Region } from './analysis/model';
 import { positionAfter, positionOf } from './analysis/pins';
+import { EditList } from './edit-list';
 import { Edit, Slot } from './edits';
-import type { Moves } from '../elf/moves';
 
 /** The part of a function's report that planners fill in. */
 export type Outcome = Omit<FunctionReport, 'name' | 'aliases' | 'section' | 'offset' | 'selected'>;
 
+/** A pad, the fill that goes, and the fill that comes. */
+const EDITS_PER_REGION = 3;
+
 export class SectionPlan {
-  readonly edits: Edit[] = [];
+  readonly edits: EditList;
+  /** Where planners have replaced instructions. A new branch starts where the old one did. */
+  replaced: Set<number> | undefined = undefined;
   /** The regions whose instructions do not all move by the same distance. */
   reshaped: Set<Region> | undefined = undefined;
   /** What the section's own alignment must be raised to. */
   alignment = 1;
 
-  constructor(readonly code: Code) {}
+  constructor(readonly code: Code) {
+    this.edits = new EditList(code.regions.length * EDITS_PER_REGION);
+  }
 }
 
 /** What a function gets at its entry, as far as other planners and the layout need to know. */
 export class EntryPlan {
-  readonly outcome: Outcome = { skips: [] };
-  /** The new prefix. It gets its alignment from the layout. */
-  prefix: Edit | undefined = undefined;
+  readonly outcome: Outcome = { skips: NOTHING };
+  /** The new prefix. It becomes an edit together with the function's alignment. */
+  prefix: Uint8Array | undefined = undefined;
   /** Where the prefix of the input starts, once the pad planner has decided what that is. */
   head: number | undefined = undefined;
   /** An alignment that the symbol must have, whatever it had. */
   alignment = 1;
-  landingPad: Edit | undefined = undefined;
-  pad: Edit | undefined = undefined;
+  /** In bytes; 0 if there is no new one. */
+  landingPadLength = 0;
+  padLength = 0;
   /** Whether anything new lies between the symbol and the body. */
   shiftsBody = false;
 }
@@ -69,42 +78,48 @@ export class Plan {
   }
 
   skip(region: Region, feature: Feature, reason: SkipReason): void {
-    this.entryOf(region).outcome.skips.push({ feature, reason, message: SKIP_REASONS[reason] });
+    addSkip(this.entryOf(region).outcome, feature, reason);
   }
 
   /** Ask `whyNoPrefix` first. */
-  addPrefix(region: Region, bytes: Uint8Array): Edit {
+  addPrefix(region: Region, bytes: Uint8Array): void {
     this.sectionOf(region.code);
-    return (this.entryOf(region).prefix = new Edit(region.start, Slot.Fill, bytes));
+    this.entryOf(region).prefix = bytes;
   }
 
   /** Goes before everything else behind the symbol. Ask `whyNotAtStart` first. */
-  addLandingPad(region: Region, bytes: Uint8Array): Edit {
-    const entry = this.entryOf(region);
-    entry.shiftsBody = true;
-    return (entry.landingPad = this.add(region, new Edit(region.start, Slot.LandingPad, bytes)));
+  addLandingPad(region: Region, bytes: Uint8Array): void {
+    this.entryOf(region).landingPadLength = bytes.length;
+    this.addAtEntry(region, new Edit(region.start, Slot.LandingPad, bytes));
   }
 
-  /** Goes behind the landing pad and the pad that the input has. Ask `whyNotAtEntry` first. */
-  addAtEntry(region: Region, slot: Slot.Pad | Slot.Sled | Slot.Filler, bytes: Uint8Array): Edit {
+  /** For an `editAtEntry`; ask `whyNotAtEntry` first. Returns its id in the section's list. */
+  addAtEntry(region: Region, edit: Edit): number {
     this.entryOf(region).shiftsBody = true;
-    const isTrailing = region.padEnd > region.start;
-    const place = isTrailing ? slot - Slot.Pad + Slot.TrailingPad : slot;
-    return this.add(region, new Edit(region.padEnd, place, bytes));
+    return this.sectionOf(region.code).edits.add(edit);
   }
 
-  /** Unless the edit keeps the size, ask `whyRigid` first. */
-  addInside(region: Region, edit: Edit): Edit {
-    if (edit.removed !== edit.bytes.length || edit.modulus > 1) {
-      (this.sectionOf(region.code).reshaped ??= new Set()).add(region);
-    }
-    return this.add(region, edit);
+  /** Unless the edit keeps the size, ask `whyRigid` first. Returns its id in the section's list. */
+  addInside(region: Region, edit: Edit): number {
+    const section = this.sectionOf(region.code);
+    const isResizing = edit.removed !== edit.bytes.length || edit.modulus > 1;
+    if (isResizing) (section.reshaped ??= new Set()).add(region);
+    if (edit.removed > 0) (section.replaced ??= new Set()).add(edit.offset);
+    return section.edits.add(edit);
   }
+}
 
-  private add({ code }: Region, edit: Edit): Edit {
-    this.sectionOf(code).edits.push(edit);
-    return edit;
-  }
+export function addSkip(outcome: Outcome, feature: Feature, reason: SkipReason): void {
+  outcome.skips = append(outcome.skips, { feature, reason, message: SKIP_REASONS[reason] });
+}
+
+/** An edit behind the landing pad and the pad that the input has. */
+export function editAtEntry(
+  { start, padEnd }: Region,
+  slot: Slot.Pad | Slot.Sled | Slot.Filler,
+  bytes: Uint8Array,
+): Edit {
+  return new Edit(padEnd, padEnd > start ? slot - Slot.Pad + Slot.TrailingPad : slot, bytes);
 }
 
 export function whyNotAtStart({ obstacle, code, start }: Region): SkipReason | undefined {

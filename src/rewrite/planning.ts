@@ -37,7 +37,8 @@ export class Planning {
   /** Call it before adding code at an entry whose first instruction may double as a landing pad. */
   keepLandingPadFirst(region: Region): void {
     const { code, start, body } = region;
-    if (!this.needsLandingPads || body > start || this.plan.entryOf(region).landingPad) return;
+    if (!this.needsLandingPads || body > start || this.plan.entryOf(region).landingPadLength > 0)
+      return;
     const landingPad = this.analysis.arch.explicitLandingPad(code.bytes, start);
     if (landingPad) this.plan.addLandingPad(region, landingPad);
   }

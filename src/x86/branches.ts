@@ -36,8 +36,15 @@ export function setTarget(code: Uint8Array, at: number, instruction: Instruction
 export function widen(code: Uint8Array, at: number, branch: Instruction): WideBranch | undefined {
   if (!isShort(branch)) return undefined;
   const opcodeAt = at + fieldOffsetOf(branch) - 1;
-  const prefixes = code.subarray(at, opcodeAt);
   const opcode = code[opcodeAt]!;
+  if (opcodeAt > at) return wideForm(code.subarray(at, opcodeAt), opcode, branch);
+  return (PLAIN_WIDE_FORMS[opcode] ??= wideForm(code.subarray(at, at), opcode, branch));
+}
+
+/** By opcode. The layout writes the target, so one copy serves every branch. */
+const PLAIN_WIDE_FORMS: (WideBranch | undefined)[] = [];
+
+function wideForm(prefixes: Uint8Array, opcode: number, branch: Instruction) {
   if (formOf(branch) === Form.Rel8Only) {
     // Taken, it hops over a short jump and onto a long one.
     const bytes = Uint8Array.of(...prefixes, opcode, 2, JMP_REL8, 5, JMP_REL32, 0, 0, 0, 0);

@@ -6,7 +6,7 @@ import type { SkipReason } from '../../skip-reasons';
 import { type FunctionRegion, Mark } from '../analysis/model';
 import { whyRigid } from '../analysis/pinning';
 import { Edit, Slot } from '../edits';
-import { whyNoPrefix, whyNotAtEntry } from '../plan';
+import { editAtEntry, whyNoPrefix, whyNotAtEntry } from '../plan';
 import type { Planning } from '../planning';
 
 /** As in clang. Behind a landing pad the instruction is then still inside one 8-byte word. */
@@ -49,13 +49,13 @@ function planFirstInstruction(
 ): boolean | SkipReason {
   const { plan, analysis } = planning;
   const { code, body, limit } = region;
-  const { pad } = plan.entryOf(region);
-  if (pad && pad.bytes.length < coder.jumpLength) {
+  const { padLength: newPad } = plan.entryOf(region);
+  if (newPad > 0 && newPad < coder.jumpLength) {
     throw new UsageError(
       '--hotpatch needs a pad with no bytes behind the symbol or at least 2; raise N',
     );
   }
-  if (pad) return true;
+  if (newPad > 0) return true;
 
   const first = analysis.arch.decode(code.bytes, body, limit);
   const isTarget = (at: number) => (code.marks[at]! & (Mark.Target | Mark.Taken)) !== 0;
@@ -84,7 +84,7 @@ function planFirstInstruction(
   else {
     const reason = whyNotAtEntry(region);
     if (reason) return reason;
-    plan.addAtEntry(region, Slot.Pad, coder.nop);
+    plan.addAtEntry(region, editAtEntry(region, Slot.Pad, coder.nop));
   }
   return true;
 }

@@ -59,7 +59,7 @@ function bypass(
 ) {
   const { plan } = planning;
   const entry = plan.entryOf(region);
-  if (!entry.pad && region.padEnd === region.body) return 0;
+  if (entry.padLength === 0 && region.padEnd === region.body) return 0;
   const relying = sitesOf(reliance.edges.filter((edge) => planning.scratchLive().isBound(edge)));
   const chosen = calls.filter(
     ({ from, instruction }) => from && relying.has(siteOf(from, instruction)),

@@ -9,8 +9,8 @@ import type { FunctionReport } from '../../report';
 import type { PadSpec } from '../../settings';
 import { endOfNops } from '../analysis/existing-pads';
 import { type Code, type FunctionRegion, Mark, type Region } from '../analysis/model';
-import { type Edit, Slot } from '../edits';
-import { whyNoPrefix, whyNotAtEntry } from '../plan';
+import { Slot } from '../edits';
+import { editAtEntry, whyNoPrefix, whyNotAtEntry } from '../plan';
 import type { Planning } from '../planning';
 
 type PadOutcome = NonNullable<FunctionReport['pad']>;
@@ -21,8 +21,8 @@ interface Shape {
   prefix: Uint8Array;
   entry: Uint8Array;
   added: PadOutcome;
-  /** For each code section, where its new records point: an edit, or an offset of the input. */
-  records: Map<Code, (Edit | number)[]>;
+  /** For each code section, the functions that get a record. */
+  records: Map<Code, FunctionRegion[]>;
 }
 
 export function planPads(planning: Planning): void {
@@ -59,11 +59,11 @@ function shapeOf({ analysis: { arch }, settings }: Planning, spec: PadSpec): Sha
   };
 }
 
-function addRecord({ settings }: Planning, { records }: Shape, code: Code, place: Edit | number) {
+function addRecord({ settings }: Planning, { records }: Shape, region: FunctionRegion) {
   if (!settings.record) return;
-  const places = records.get(code);
-  if (places) places.push(place);
-  else records.set(code, [place]);
+  const regions = records.get(region.code);
+  if (regions) regions.push(region);
+  else records.set(region.code, [region]);
 }
 
 function addPad(planning: Planning, region: FunctionRegion, shape: Shape) {
@@ -80,9 +80,10 @@ function addPad(planning: Planning, region: FunctionRegion, shape: Shape) {
   if (prefix.length > 0) plan.addPrefix(region, prefix);
   if (entry.length > 0) {
     planning.keepLandingPadFirst(region);
-    planned.pad = plan.addAtEntry(region, Slot.Pad, entry);
+    plan.addAtEntry(region, editAtEntry(region, Slot.Pad, entry));
+    planned.padLength = entry.length;
   }
-  addRecord(planning, shape, region.code, planned.prefix ?? planned.pad!);
+  addRecord(planning, shape, region);
 }
 
 /** Alignment NOPs may follow a pad, so more NOPs than were asked for behind the symbol will do. */
@@ -117,7 +118,7 @@ function adoptBarePad(planning: Planning, region: FunctionRegion, shape: Shape):
   planned.outcome.pad = { ...shape.added, outcome: planning.settings.record ? 'added' : 'present' };
   planned.head = head;
   region.padEnd = body + entry.length;
-  addRecord(planning, shape, code, prefix.length > 0 ? head : body);
+  addRecord(planning, shape, region);
   return true;
 }
 
@@ -131,23 +132,28 @@ function isSpare({ analysis, settings }: Planning, { previous, code }: Region, h
 }
 
 /** One section for each code section, so that the linker keeps and drops them together. */
-function writeRecords({ analysis: { object, arch } }: Planning, shape: Shape, moves: Moves): void {
-  for (const [{ section }, places] of shape.records) {
+function writeRecords(
+  { analysis: { object, arch }, plan }: Planning,
+  shape: Shape,
+  moves: Moves,
+): void {
+  for (const [{ section }, regions] of shape.records) {
     const records = object.addSection({
       name: shape.spec.section,
       type: SHT.PROGBITS,
       flags: SHF.WRITE | SHF.ALLOC,
       alignment: 8,
-      data: allocateBytes(places.length * 8),
+      data: allocateBytes(regions.length * 8),
       linkedTo: section,
       group: section.group,
     });
     const table = object.relocationsOf(records);
     const symbol = object.symbolOf(section);
     const map = moves.mapOfSection(section.id);
-    places.forEach((place, index) => {
-      const offset =
-        typeof place === 'number' ? (map?.map(place, Side.Instruction) ?? place) : place.position;
+    regions.forEach((region, index) => {
+      const entry = map?.map(region.start, Side.Entry) ?? region.start;
+      const landingPad = region.body - region.start + plan.entryOf(region).landingPadLength;
+      const offset = shape.prefix.length > 0 ? entry - shape.prefix.length : entry + landingPad;
       table.add(index * 8, arch.pointerRelocation, symbol, offset);
     });
   }

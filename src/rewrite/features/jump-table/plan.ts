@@ -5,9 +5,9 @@ import { Side } from '../../../elf/address-map';
 import { STB } from '../../../elf/constants';
 import type { Moves } from '../../../elf/moves';
 import { isSelected } from '../../../functions/select';
-import { SKIP_REASONS, type SkipReason } from '../../../skip-reasons';
+import type { SkipReason } from '../../../skip-reasons';
 import { NO_RELOCATION, type Region } from '../../analysis/model';
-import type { Outcome } from '../../plan';
+import { addSkip, type Outcome } from '../../plan';
 import type { Planning } from '../../planning';
 import { STUB_SUFFIX, writeStubs } from './stubs';
 import { type Target, Targets } from './targets';
@@ -90,8 +90,7 @@ class StubChooser {
 
     const outcome = this.outcomeOf(region, name);
     const reason = existing === undefined ? this.whyNot(target, name) : undefined;
-    if (reason)
-      outcome.skips.push({ feature: 'jump-table', reason, message: SKIP_REASONS[reason] });
+    if (reason) addSkip(outcome, 'jump-table', reason);
     else
       outcome.stub ??= {
         outcome: existing === undefined ? 'added' : 'present',

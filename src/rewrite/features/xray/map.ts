@@ -7,7 +7,7 @@ import { SHF, SHT } from '../../../elf/constants';
 import type { Moves } from '../../../elf/moves';
 import type { Analysis, Code, Region } from '../../analysis/model';
 import { XRAY_MAP_SECTION } from '../../analysis/table-roles';
-import type { Edit } from '../../edits';
+import type { SectionPlan } from '../../plan';
 
 /** Offsets in an entry of the map, and of the index. */
 const enum MapEntry {
@@ -30,8 +30,9 @@ const VERSION = 2;
 
 export interface PlannedSled {
   readonly kind: SledKind;
-  readonly code: Code;
-  readonly edit: Edit;
+  readonly section: SectionPlan;
+  /** An id in the section's edits. */
+  readonly edit: number;
   /** Where the sled is in the edit's bytes. */
   readonly offset: number;
 }
@@ -85,12 +86,12 @@ function writePair(
       write64(index.data, entry + IndexEntry.Count, sleds.length);
     }
     const start = moves.mapOfSection(section.id)!.map(region.start, Side.Entry);
-    for (const { kind, code, edit, offset } of sleds) {
+    for (const { kind, section: home, edit, offset } of sleds) {
       relocations.add(
         at + MapEntry.Sled,
         type,
-        object.symbolOf(code.section),
-        edit.position + offset,
+        object.symbolOf(home.code.section),
+        home.edits.positionOf(edit) + offset,
       );
       relocations.add(at + MapEntry.Function, type, object.symbolOf(section), start);
       map.data[at + MapEntry.Kind] = kind;

@@ -5,7 +5,7 @@ import type { SkipReason } from '../../../skip-reasons';
 import type { Analysis, FunctionRegion, Region } from '../../analysis/model';
 import { whyRigid } from '../../analysis/pinning';
 import { Edit, Slot } from '../../edits';
-import { whyNotAtEntry } from '../../plan';
+import { editAtEntry, whyNotAtEntry } from '../../plan';
 import type { Planning } from '../../planning';
 import { type ExitSled, findExitSleds } from './exits';
 import { hasLoop } from './loops';
@@ -67,29 +67,35 @@ function whyNoRoom({ plan }: Planning, region: Region): SkipReason | undefined {
 
 function addSleds(planning: Planning, region: Region, exits: ExitSled[]): PlannedSled[] {
   const { plan, analysis } = planning;
-  const { entry, alignment } = analysis.arch.sledCoder;
   planning.keepLandingPadFirst(region);
-  const first = plan.addAtEntry(region, Slot.Sled, entry);
-  const sleds: PlannedSled[] = [
-    { kind: SledKind.Entry, code: region.code, edit: first, offset: 0 },
-  ];
-  for (const exit of exits) sleds.push(addExitSled(planning, exit));
-  if (alignment === analysis.arch.unit) return sleds;
-  for (const { code, edit, offset } of sleds) {
-    edit.alignEnd(alignment, edit.bytes.length - offset);
-    const section = plan.sectionOf(code);
-    section.alignment = Math.max(section.alignment, alignment);
-  }
-  return sleds;
+  const edit = editAtEntry(region, Slot.Sled, analysis.arch.sledCoder.entry);
+  const id = plan.addAtEntry(region, aligned(planning, region, edit, 0));
+  const entry = { kind: SledKind.Entry, section: plan.sectionOf(region.code), edit: id, offset: 0 };
+  return [entry, ...exits.map((exit) => addExitSled(planning, exit))];
 }
 
-function addExitSled({ plan, analysis }: Planning, { block, kind, patch }: ExitSled): PlannedSled {
+/** Aligns the sled that starts at `sledAt` in the edit's bytes. */
+function aligned(
+  { plan, analysis: { arch } }: Planning,
+  { code }: Region,
+  edit: Edit,
+  sledAt: number,
+): Edit {
+  const { alignment } = arch.sledCoder;
+  if (alignment === arch.unit) return edit;
+  const section = plan.sectionOf(code);
+  section.alignment = Math.max(section.alignment, alignment);
+  return edit.alignEnd(alignment, edit.bytes.length - sledAt);
+}
+
+function addExitSled(planning: Planning, { block, kind, patch }: ExitSled): PlannedSled {
+  const { plan, analysis } = planning;
   const { region, last, symbol } = block;
   const { code } = region;
   const { bytes, removed, sledAt, jump } = patch;
   const edit =
     removed > 0 ? Edit.replacing(last, removed, bytes) : new Edit(last, Slot.Before, bytes);
-  plan.addInside(region, edit);
+  const id = plan.addInside(region, aligned(planning, region, edit, sledAt));
   if (jump) plan.addInside(region, Edit.replacing(last, jump.removed, jump.bytes));
   const type = jump?.relocationType;
   if (type !== undefined && symbol !== 0) {
@@ -99,5 +105,5 @@ function addExitSled({ plan, analysis }: Planning, { block, kind, patch }: ExitS
     );
     plan.finishers.push(() => table.setType(index, type));
   }
-  return { kind, code, edit, offset: sledAt };
+  return { kind, section: plan.sectionOf(code), edit: id, offset: sledAt };
 }
