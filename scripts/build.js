@@ -9,10 +9,16 @@ const { version } = require('../package.json');
 const root = path.join(__dirname, '..');
 const dist = path.join(root, 'dist');
 
+/** Has what most objects have: debug information, a switch, a cleanup, scratch-live calls. */
 const WARM_UP_SOURCE = `
 int puts(const char *);
 static __attribute__((noinline)) int twice(int x) { return puts("") + 2 * x; }
 int (*hook)(int) = twice;
+static __attribute__((noinline)) int leaf(int x) { return 3 * x; }
+int keep(int x, int y) { return leaf(x) + y; }
+int pass(int x, const char *y) { return leaf(x) ? puts(y) : 0; }
+void release(int *);
+int guard(int x) { __attribute__((cleanup(release))) int y = x; return hook(y); }
 int forward(int x) { return twice(x + 1); }
 int pick(int x, int y) {
   for (int i = 0; i < y; i++) switch (x + i) {
@@ -67,7 +73,12 @@ function install(name, text) {
 
 /** One function expression for the file in bin/, in ASCII, ending in the hash that names its cache. */
 function buildCommandLine() {
-  const code = bundle('src/cli/main.ts', { minifySyntax: true, legalComments: 'none' }).replace(
+  const code = bundle('src/cli/main.ts', {
+    minifySyntax: true,
+    minifyWhitespace: true,
+    lineLimit: 120,
+    legalComments: 'none',
+  }).replace(
     /[\u0080-\uffff]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
@@ -82,10 +93,9 @@ function buildCommandLine() {
 function warmUp() {
   const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'patchelf-entry-'));
   const object = path.join(directory, 'warm-up.o');
-  const flags = ['-O2', '-g', '-c', '-x', 'c', '-', '-o', object];
-  // Through the launcher, whose code then is in the cache as well.
-  const command = [path.join(root, 'bin/patchelf-entry.js'), 'cc', '--', 'cc', ...flags];
-  spawnSync(process.execPath, command, { input: WARM_UP_SOURCE });
+  const flags = ['-O2', '-g', '-fexceptions', '-c', '-x', 'c', '-', '-o', object];
+  spawnSync('cc', flags, { input: WARM_UP_SOURCE });
+  spawnSync(process.execPath, [path.join(root, 'bin/patchelf-entry.js'), object]);
   fs.rmSync(directory, { recursive: true });
 }
 

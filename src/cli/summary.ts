@@ -37,14 +37,10 @@ function* findingsOf(files: readonly FileReport[]): Generator<Finding> {
   }
 }
 
-function subjectOf({ place, symbol }: Finding): string {
-  return symbol === undefined ? place : `${place}: ${demangle(symbol)}`;
-}
-
-function describe(finding: Finding): string {
-  const { kind, detail } = finding;
+function describe({ kind, place, symbol, detail }: Finding): string {
+  const subject = symbol === undefined ? place : `${place}: ${demangle(symbol)}`;
   const what = 'feature' in detail ? `skipped for ${detail.feature}: ` : '';
-  return `${subjectOf(finding)}: ${what}${detail.message} [${kind}]`;
+  return `${subject}: ${what}${detail.message} [${kind}]`;
 }
 
 function summarise(group: Finding[]): string {
@@ -56,7 +52,9 @@ function summarise(group: Finding[]): string {
     const cause = SKIP_REASONS[detail.reason];
     return `${count} functions skipped for ${detail.feature}; for each, ${cause} [${kind}]; ${LIST_HINT}`;
   }
-  if (detail.code === 'scratch-live') return `${subjectOf(first)}: ${SCRATCH_LIVE_LINE}`;
+  // Most -O2 builds print this line, and loading the demangler would double their time.
+  if (detail.code === 'scratch-live')
+    return `${first.place}: ${first.symbol}: ${SCRATCH_LIVE_LINE}`;
   return describe(first) + (count > 1 ? `; ${count - 1} more like it, ${LIST_HINT}` : '');
 }
 

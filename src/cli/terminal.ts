@@ -29,8 +29,16 @@ export function printable(text: string): string {
 export function isTerminal(descriptor: Descriptor): boolean {
   return (terminals[descriptor] ??=
     process.env.TERM !== 'dumb' &&
-    fstatSync(descriptor).isCharacterDevice() &&
+    mayBeTerminal(descriptor) &&
     (descriptor === STDOUT ? process.stdout : process.stderr).isTTY === true);
+}
+
+/** Linux's number for /dev/null, where quiet builds send their output. */
+const NULL_DEVICE = 0x103;
+
+function mayBeTerminal(descriptor: number): boolean {
+  const stats = fstatSync(descriptor);
+  return stats.isCharacterDevice() && stats.rdev !== NULL_DEVICE;
 }
 
 /** `text` in a style if it is bound for a terminal and NO_COLOR is not set. */

@@ -20,10 +20,10 @@ export function hasDefaultFlags(): boolean {
   return !hasChangedFlags;
 }
 
-/** Inlining only small functions makes the optimiser much cheaper, and its code no slower. */
+/** Without inlining the optimiser gets to many more functions in time, which outweighs the calls. */
 export async function tuneOptimiser(totalBytes: number): Promise<void> {
   if (totalBytes < OPTIMISED_BYTES || parseInt(process.versions.v8) > NEWEST_KNOWN_V8) return;
-  (await import('node:v8')).setFlagsFromString('--max-inlined-bytecode-size=100');
+  (await import('node:v8')).setFlagsFromString('--no-turbo-inlining');
   hasChangedFlags = true;
 }
 

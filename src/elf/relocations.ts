@@ -78,9 +78,11 @@ export class RelocationTable {
     if (this.sortedIndices) return this.sortedIndices;
     const indices = allocateWords(this.count);
     let sorted = true;
-    for (let i = 0; i < this.count; i++) {
+    for (let i = 0, last = 0; i < this.count; i++) {
       indices[i] = i;
-      if (i > 0 && this.offset(i) < this.offset(i - 1)) sorted = false;
+      const offset = this.offset(i);
+      if (offset < last) sorted = false;
+      last = offset;
     }
     if (!sorted) indices.sort((a, b) => this.offset(a) - this.offset(b) || a - b);
     return (this.sortedIndices = indices);

@@ -25,7 +25,7 @@ interface Table {
 
 export function resolvePointerTables(analysis: Analysis, holders: PointerTable[]): void {
   const unsettled = holders.filter(({ entries }) =>
-    [...entries.values()].some((entry) => !entry || !isFunctionStart(entry)),
+    entries.some((entry) => !entry || !isFunctionStart(entry)),
   );
   if (unsettled.length === 0) return;
   const bases = findBases(
@@ -63,19 +63,21 @@ function groupsOf({ arch }: Analysis, { section, entries }: PointerTable, starts
   const table = section.relocations!;
   const groups: Group[] = [];
   let current = 0;
-  let previous = -1;
-  for (const index of table.inOffsetOrder()) {
-    if (!entries.has(index)) continue;
+  let group: Group | undefined;
+  let previousType = -1;
+  let previousEnd = -1;
+  const order = table.inOffsetOrder();
+  for (let i = 0; i < order.length; i++) {
+    const index = order[i]!;
+    if (entries[index] === undefined) continue;
     const offset = table.offset(index);
     while (current + 1 < starts.length && starts[current + 1]!.offset <= offset) current++;
     const start = starts[current]!;
-    const isAdjacent =
-      previous >= 0 &&
-      table.type(index) === table.type(previous) &&
-      offset === table.offset(previous) + arch.relocationSize(table.type(previous));
-    if (isAdjacent && start === groups.at(-1)!.start) groups.at(-1)!.indices.push(index);
-    else groups.push({ start, indices: [index], isAdjacent });
-    previous = index;
+    const isAdjacent = table.type(index) === previousType && offset === previousEnd;
+    if (isAdjacent && start === group!.start) group!.indices.push(index);
+    else groups.push((group = { start, indices: [index], isAdjacent }));
+    previousType = table.type(index);
+    previousEnd = offset + arch.relocationSize(previousType);
   }
   return groups;
 }
@@ -83,8 +85,8 @@ function groupsOf({ arch }: Analysis, { section, entries }: PointerTable, starts
 function tablesOf(analysis: Analysis, { section, entries }: PointerTable, groups: Group[]) {
   const tables: Table[] = [];
   for (const { start, indices, isAdjacent } of groups) {
-    if (entries.get(indices[0]!)) {
-      tables.push({ start, references: indices.map((index) => entries.get(index)!) });
+    if (entries[indices[0]!]) {
+      tables.push({ start, references: indices.map((index) => entries[index]!) });
       continue;
     }
     const last = isAdjacent && !start.isNamed ? tables.at(-1) : undefined;
@@ -112,6 +114,7 @@ function markCases(table: Table, isCustom: boolean): boolean {
   if (!owner || (isCustom && table.start.dispatchers.length === 0)) return false;
   const isSwitch = !table.start.isNamed;
   const isOwnArray =
+    !isSwitch &&
     table.start.dispatchers.some((user) => user.owner === owner) &&
     table.references.every(({ to, target }) => belongsTo(owner, to.code, target));
   for (const reference of table.references) {

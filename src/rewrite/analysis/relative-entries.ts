@@ -65,8 +65,15 @@ export function resolveRelativeEntries(
   const candidates = fitting.length > 0 ? fitting : readings;
 
   const references = entries.map((entry, at) => {
-    const targets = candidates.map((reading) => reading.targets[at]!);
-    const target = settle(analysis, entry, table.symbol(entry.index), targets);
+    const target =
+      candidates.length === 1
+        ? candidates[0]!.targets[at]!
+        : settle(
+            analysis,
+            entry,
+            table.symbol(entry.index),
+            candidates.map(({ targets }) => targets[at]!),
+          );
     const bias = target - entry.own;
     return addRelocatedReference(analysis, section, entry.index, undefined, bias, Use.Address);
   });
@@ -75,9 +82,9 @@ export function resolveRelativeEntries(
 
 function fittingReadings(entries: Entry[], readings: Reading[], continued: Reading | undefined) {
   const plain = readings[0]!;
+  if (!continued || !holds(entries, continued, isPlace)) return bestReadings(entries, readings);
   const isPlainSwitch = holds(entries, plain, isPlace) && isSwitch(entries, plain);
-  if (!continued || (isPlainSwitch && holds(entries, plain, startsBlock)))
-    return bestReadings(entries, readings);
+  if (isPlainSwitch && holds(entries, plain, startsBlock)) return bestReadings(entries, readings);
   const best = bestReadings(entries, [...readings, continued]);
   // Two tables in a row are too common to be ruled out by a score.
   return isPlainSwitch && best.includes(continued) ? [plain, ...best] : best;

@@ -1,6 +1,7 @@
 /** Finds the references that data sections hold. */
 import { RelocationKind } from '../../arch/architecture';
 import { Kind, kindOf } from '../../arch/instruction';
+import { isDebugSection } from '../../dwarf/debug-sections';
 import { Side } from '../../elf/address-map';
 import type { Section } from '../../elf/section';
 import { type Analysis, append, type Code, codeOfSymbol, type Reference, Use } from './model';
@@ -13,8 +14,8 @@ const XRAY_ENTRY_SIZE = 32;
 export interface PointerTable {
   section: Section;
   isCustom: boolean;
-  /** By relocation index; undefined for a relative entry, whose target is not known yet. */
-  entries: Map<number, Reference | undefined>;
+  /** By relocation index; null for a relative entry, whose target is not known yet. */
+  entries: (Reference | null | undefined)[];
 }
 
 export interface Tables {
@@ -27,6 +28,8 @@ export function readTables(analysis: Analysis, recordSections: ReadonlySet<strin
   const tables: Tables = { pointers: [], patchRecords: [] };
   for (const section of analysis.object.sections) {
     if (!section.relocations || analysis.codeOf[section.id]) continue;
+    // Their relocations can outnumber all others, and they have fix-ups of their own.
+    if (isDebugSection(section)) continue;
     const first = firstIntoCode(analysis, section);
     if (first < 0) continue;
     let role = roleOfTable(section);
@@ -67,8 +70,9 @@ function readTable(
   let unknownTarget: Code | undefined;
   for (let index = first; index < table.count; index++) {
     const code = codeOfSymbol(analysis, table.symbol(index));
+    if (!code) continue;
     const kind = analysis.arch.relocationKind(table.type(index));
-    if (!code || kind === RelocationKind.Other) continue;
+    if (kind === RelocationKind.Other) continue;
     if (role === TableRole.Unknown) {
       if (code !== unknownTarget) analysis.unknownTables.push({ table: section, code });
       unknownTarget = code;
@@ -84,14 +88,18 @@ function readTable(
       const bias = isSymbolItself ? -table.addend(index) : 0;
       const reference =
         kind === RelocationKind.Relative
-          ? undefined
+          ? null
           : addRelocatedReference(analysis, section, index, undefined, bias, Use.Address);
       if (reference?.isNamed && reference.target === reference.to.start) continue;
       if (!pointers) {
-        pointers = { section, isCustom: role === TableRole.Custom, entries: new Map() };
+        pointers = {
+          section,
+          isCustom: role === TableRole.Custom,
+          entries: new Array(table.count),
+        };
         tables.pointers.push(pointers);
       }
-      pointers.entries.set(index, reference);
+      pointers.entries[index] = reference;
     }
   }
 }
