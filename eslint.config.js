@@ -7,5 +7,10 @@ module.exports = typescript.config(
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs', globals: globals.node } },
   { files: ['test/**/*.js'], languageOptions: { globals: globals.jest } },
-  { files: ['src/**/*.ts'], extends: [typescript.configs.recommended] },
+  {
+    files: ['src/**/*.ts'],
+    extends: [typescript.configs.recommended],
+    // Const enums name sizes and field offsets, which can coincide.
+    rules: { '@typescript-eslint/no-duplicate-enum-values': 'off' },
+  },
 );
