@@ -61,7 +61,8 @@ export class ReferenceFinder {
     for (const { section, start, end } of regions) {
       const table = section.relocations;
       for (let i = 0; table && i < table.count; i++) {
-        if (table.type(i) !== image.arch.pointerRelocation) continue;
+        if (table.type(i) !== image.arch.pointerRelocation || start + table.offset(i) >= end)
+          continue;
         add(start + table.offset(i), image.relocationTarget(section, i));
       }
       for (let site = start + (-start & 7); image.isFixed && site + 8 <= end; site += 8) {

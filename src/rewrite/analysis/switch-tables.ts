@@ -44,6 +44,8 @@ export function readSwitchTables(analysis: Analysis, coder: SwitchCoder, regions
   const bases = findBases(analysis, readOnly);
   const explained = new Set<Region>();
   for (const region of regions) {
+    // Its cases could lie in the functions that its size takes in.
+    if (region.end > region.limit) continue;
     const tables = new TableFinder(analysis, coder, region, bases).find();
     if (!tables || !explainAll(analysis, region, tables)) continue;
     explained.add(region);
