@@ -92,6 +92,8 @@ export interface Architecture {
   addressUse(code: Uint8Array, at: number, end: number, isGotLoad?: boolean): AddressUse;
   /** Whether the indirect jump at `at` goes to a sum that no relocated switch table explains. */
   isComputedJump(code: DecodedCode, at: number): boolean;
+  /** For a jump that adds a table's entry to its address: what loads that address, or -1. */
+  findTableLoad?(code: DecodedCode, jump: number): number;
   /** Reports each place that the bytes would refer to if code started at any offset in them. */
   scanForTargets(
     code: Uint8Array,

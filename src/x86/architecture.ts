@@ -14,7 +14,7 @@ import { convention } from './convention';
 import { decode } from './decode';
 import { gotCoder } from './got';
 import { hotpatchCoder } from './hotpatch';
-import { addressUse, isComputedJump } from './idioms';
+import { addressUse, findTableLoad, isComputedJump } from './idioms';
 import { ENDBR64, landingPadCoder } from './landing-pads';
 import { nops, writeFill } from './nops';
 import { R, relocationKind, relocationSize } from './relocations';
@@ -47,6 +47,7 @@ export const x86: Architecture = {
   isSignalTrampoline: (code, at) => matchesAt(code, at, SIGNAL_RETURN),
   addressUse,
   isComputedJump,
+  findTableLoad,
   scanForTargets,
   convention,
   sledCoder,

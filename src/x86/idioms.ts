@@ -106,7 +106,7 @@ export function isComputedJump(code: DecodedCode, at: number): boolean {
     const definition = definitionOf(code, offset, register);
     if (!definition) return false;
     const { operands } = definition;
-    if (definition.isSum) return !addsTableEntryToItsBase(code, definition.at, operands);
+    if (definition.isSum) return tableBaseOf(code, definition.at, operands) === NONE;
     const isCopy = operands.opcode === Op.MovTo || operands.opcode === Op.MovFrom;
     if (!isCopy) return false;
     register = operands.opcode === Op.MovTo ? operands.register : operands.direct;
@@ -115,11 +115,23 @@ export function isComputedJump(code: DecodedCode, at: number): boolean {
   return false;
 }
 
-/** The position-independent switch: `movslq (%base,%i,4), %entry; add %base, %entry`. */
-function addsTableEntryToItsBase(code: DecodedCode, at: number, sum: Operands): boolean {
+/**
+ * For the position-independent switch, `movslq (%base,%i,4), %entry; add %base, %entry`, the
+ * register that holds the base. NONE for any other sum.
+ */
+function tableBaseOf(code: DecodedCode, at: number, sum: Operands): number {
   const terms = sum.opcode === Op.Lea ? [sum.base, sum.index] : [sum.register, sum.direct];
-  return terms.some((entry, which) => {
+  const isBase = (base: number, which: number) => {
+    const entry = terms[1 - which]!;
     const load = entry === NONE ? undefined : definitionOf(code, at, entry)?.operands;
-    return load?.opcode === Op.Movsxd && load.scale === 4 && load.base === terms[1 - which];
-  });
+    return load?.opcode === Op.Movsxd && load.scale === 4 && load.base === base;
+  };
+  return terms.find(isBase) ?? NONE;
+}
+
+export function findTableLoad(code: DecodedCode, jump: number): number {
+  const { direct } = readOperands(code.bytes, jump);
+  const sum = direct === NONE ? undefined : definitionOf(code, jump, direct);
+  const base = sum?.isSum ? tableBaseOf(code, sum.at, sum.operands) : NONE;
+  return base === NONE ? -1 : (definitionOf(code, sum!.at, base)?.at ?? -1);
 }

@@ -116,6 +116,24 @@ test.each(COMPILERS)(
   },
 );
 
+test('two switch tables in a row are told apart though either reading would fit', () => {
+  // Measured from the first table, the second one's entries hit the NOPs.
+  const dispatch = (table) =>
+    `lea ${table}(%rip), %rcx; movslq (%rcx,%rdi,4), %rax; add %rcx, %rax; jmp *%rax`;
+  const text = `.type f, @function
+    f: test %esi, %esi; jz .Lfar; js 1f; ${dispatch('.Lfirst')}
+    1: ${dispatch('.Lsecond')}
+    .Lfar: .fill 8, 1, 0x90
+    .Lnear: ret
+    .size f, . - f
+    .section .rodata
+    .Lfirst: .long .Lfar - .Lfirst, .Lfar - .Lfirst
+    .Lsecond: .long .Lnear - .Lsecond, .Lnear - .Lsecond\n`;
+  const result = rewrite([compileText('two.s', text)], BRANCH);
+  expect(skipsOf(result)).toEqual([]);
+  expect(disassemble('x86_64', result.files[0])).toMatch(/endbr64\n(.*nop\n){8}.*endbr64\n.*ret/);
+});
+
 describe('the property note', () => {
   const plain = () =>
     compileText(

@@ -47,14 +47,17 @@ function isFunctionStart({ to, target }: Reference): boolean {
 
 /** One for each offset; the first is at 0. */
 function tableStarts(bases: Base[]): TableStart[] {
-  const starts: TableStart[] = [{ offset: 0, isNamed: false, dispatchers: [] }];
-  for (const { offset, isNamed, user } of bases) {
+  const starts: TableStart[] = [{ offset: 0, isNamed: false, dispatchers: [], takers: [] }];
+  for (const base of bases) {
+    const { offset, isNamed, user } = base;
     if (offset < 0) continue;
-    if (offset > starts.at(-1)!.offset) starts.push({ offset, isNamed, dispatchers: [] });
+    if (offset > starts.at(-1)!.offset)
+      starts.push({ offset, isNamed, dispatchers: [], takers: [] });
     const start = starts.at(-1)!;
     start.isNamed ||= isNamed;
-    if (user && user !== start.dispatchers.at(-1) && jumpsIndirectly(user))
-      start.dispatchers.push(user);
+    if (!user || !jumpsIndirectly(user)) continue;
+    start.takers.push(base);
+    if (user !== start.dispatchers.at(-1)) start.dispatchers.push(user);
   }
   return starts;
 }

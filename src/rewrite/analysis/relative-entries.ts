@@ -11,6 +11,7 @@
  */
 import { Side } from '../../elf/address-map';
 import type { Section } from '../../elf/section';
+import type { Base } from './data-bases';
 import { type Analysis, type Code, codeOfSymbol, Mark, type Region, Use } from './model';
 import { pinBetween } from './pinning';
 import { addRelocatedReference, joinParts } from './references';
@@ -22,6 +23,8 @@ export interface TableStart {
   isNamed: boolean;
   /** The functions that take its address and jump indirectly. */
   dispatchers: Region[];
+  /** The relocations by which they do. */
+  takers: Base[];
 }
 
 interface Entry {
@@ -61,7 +64,10 @@ export function resolveRelativeEntries(
   if (entries.at(-1)!.offset !== start.offset) {
     readings.push({ start, targets: entries.map(({ own }) => own) });
   }
-  const fitting = fittingReadings(entries, readings, earlier && measuredFrom(earlier));
+  let fitting = fittingReadings(entries, readings, earlier && measuredFrom(earlier));
+  if (fitting.length > 1 && fitting.includes(readings[0]!) && isAddedToEntries(analysis, start)) {
+    fitting = [readings[0]!];
+  }
   const candidates = fitting.length > 0 ? fitting : readings;
 
   const references = entries.map((entry, at) => {
@@ -78,6 +84,15 @@ export function resolveRelativeEntries(
     return addRelocatedReference(analysis, section, entry.index, undefined, bias, Use.Address);
   });
   return { references, continues: fitting.length === 1 && fitting[0]!.start === earlier };
+}
+
+/** Whether some jump is seen to add this very address to an entry, which proves it the origin. */
+function isAddedToEntries({ arch }: Analysis, { takers }: TableStart): boolean {
+  return takers.some(({ user, relocation }) => {
+    const { code, indirectJumps } = user!;
+    const load = code.instructionAt(code.section.relocations!.offset(relocation));
+    return load >= 0 && indirectJumps.some((jump) => arch.findTableLoad?.(code, jump) === load);
+  });
 }
 
 function fittingReadings(entries: Entry[], readings: Reading[], continued: Reading | undefined) {

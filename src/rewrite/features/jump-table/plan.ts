@@ -14,7 +14,8 @@ import { type Target, Targets } from './targets';
 import { type AddressTaker, Usages } from './uses';
 
 /** Virtual tables, type information, guards, TLS initialisers, and what linkers define. */
-const NEVER_A_POINTER = /^(_ZT[CHISTV]|_ZGV|__dso_handle$|_GLOBAL_OFFSET_TABLE_$|__start_|__stop_)/;
+const NEVER_A_POINTER =
+  /^(_ZT[CHISTV]|_ZGV|__cxa_pure_virtual$|__dso_handle$|_GLOBAL_OFFSET_TABLE_$|__start_|__stop_)/;
 
 /** kCFI's `__cfi_` block, with the fill before it. */
 const LONGEST_TYPE_HASH = 32;
