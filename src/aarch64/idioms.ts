@@ -8,7 +8,7 @@ import { matches, rd, rm, rn } from './words';
 const LOOK_AHEAD = 24;
 const LOOK_BEHIND = 16;
 
-export function isLoadOrStore(word: number): boolean {
+function isLoadOrStore(word: number): boolean {
   return matches(word, 0x0a000000, 0x08000000) && !matches(word, 0x3b000000, 0x18000000);
 }
 

@@ -1,5 +1,5 @@
 import { hex, malformed } from '../errors';
-import { readI32, readU16, readU32, readU64 } from './integers';
+import { readU16, readU32, readU64 } from './integers';
 
 /** A cursor over untrusted bytes. Every read is checked, and an overrun names the place. */
 export class ByteReader {
@@ -35,10 +35,6 @@ export class ByteReader {
 
   u32(): number {
     return readU32(this.bytes, this.skip(4));
-  }
-
-  i32(): number {
-    return readI32(this.bytes, this.skip(4));
   }
 
   u64(): number {

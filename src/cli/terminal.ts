@@ -78,10 +78,6 @@ export function print(line: string): void {
   write(STDOUT, `${line}\n`);
 }
 
-export function printJson(document: unknown): void {
-  print(toJson(document));
-}
-
 /** JSON in which no name can act on a terminal. */
 export function toJson(value: unknown): string {
   const escape = (character: string) =>

@@ -28,7 +28,7 @@ const enum Entry {
   GnuViewPair = 9,
 }
 
-export function holdsLocations({ kind }: DebugTable): boolean {
+function holdsLocations({ kind }: DebugTable): boolean {
   return kind === 'loc' || kind === 'loclists';
 }
 

@@ -37,7 +37,6 @@ export const enum SHT {
   CREL = 0x40000014,
   LLVM_ADDRSIG = 0x6fff4c03,
   LLVM_CALL_GRAPH_PROFILE = 0x6fff4c09,
-  X86_64_UNWIND = 0x70000001,
 }
 
 export const enum SHF {
@@ -50,11 +49,9 @@ export const enum SHF {
   GROUP = 0x200,
   TLS = 0x400,
   COMPRESSED = 0x800,
-  GNU_RETAIN = 0x200000,
 }
 
 export const enum SHN {
-  UNDEF = 0,
   LORESERVE = 0xff00,
   XINDEX = 0xffff,
 }
@@ -78,7 +75,6 @@ export const enum STT {
 export const enum STV {
   DEFAULT = 0,
   HIDDEN = 2,
-  PROTECTED = 3,
 }
 
 export const enum GRP {

@@ -1,9 +1,9 @@
 import type { WideBranch } from '../arch/architecture';
 import { fieldOffsetOf, formOf, type Instruction, lengthOf } from '../arch/instruction';
 import { readI32, write32 } from '../bytes/integers';
-import { Form } from './decode';
+import { Form } from './measure';
 
-export const JMP_REL8 = 0xeb;
+const JMP_REL8 = 0xeb;
 export const JMP_REL32 = 0xe9;
 const CALL_REL32 = 0xe8;
 

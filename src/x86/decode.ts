@@ -1,30 +1,21 @@
 /**
  * The length, kind and PC-relative field of an x86-64 instruction: legacy, REX2, VEX, XOP and
- * EVEX. Operands are not decoded. Vector opcodes are measured by their map, not looked up, so
- * instructions newer than this file still get the right length.
+ * EVEX. Operands are not decoded.
  */
 import { Bits, type Instruction, INVALID, Kind } from '../arch/instruction';
+import { vector } from './decode-vector';
+import {
+  Form,
+  immediateSize,
+  MAX_LENGTH,
+  Prefixes,
+  rel32,
+  rel8,
+  sized,
+  unusual,
+  withModRM,
+} from './measure';
 import { ONE_BYTE, Shape, TWO_BYTE } from './opcodes';
-
-export const enum Form {
-  Rel8 = 1,
-  /** `jrcxz` and `loop`, which have no longer encoding. */
-  Rel8Only,
-  Rel32,
-  RipRelative,
-}
-
-/** The prefixes that change a length or a kind. The low four bits are REX.WRXB. */
-const enum Prefixes {
-  RexB = 0x01,
-  RexW = 0x08,
-  Rex = 0x0f,
-  OperandSize = 0x10,
-  AddressSize = 0x20,
-  Repeat = 0x40,
-}
-
-const MAX_LENGTH = 15;
 
 /** By ModRM byte: its own length with SIB and displacement; 0 where more must be looked at. */
 const MODRM_LENGTHS = new Uint8Array(256).map((_, modrm) => {
@@ -68,54 +59,6 @@ function decodeAny(code: Uint8Array, start: number, end: number): Instruction {
   if (shape === Shape.ModRM) return withModRM(code, start, at, end, 0, Kind.Other);
   if (shape === Shape.Special) return special(code, start, at, end, opcode, prefixes);
   return regular(code, start, at, end, shape, prefixes);
-}
-
-function sized(start: number, next: number, end: number, kind: Kind): Instruction {
-  return next > end || next - start > MAX_LENGTH ? INVALID : (next - start) | (kind << Bits.Kind);
-}
-
-function withField(instruction: Instruction, fieldOffset: number, form: Form): Instruction {
-  if (instruction === INVALID) return INVALID;
-  return instruction | (fieldOffset << Bits.FieldOffset) | (form << Bits.Form);
-}
-
-function unusual(instruction: Instruction): Instruction {
-  return instruction === INVALID ? INVALID : instruction | Bits.Unusual;
-}
-
-/** `at` is the ModRM byte; `immediate` bytes follow the operand. */
-function withModRM(
-  code: Uint8Array,
-  start: number,
-  at: number,
-  end: number,
-  immediate: number,
-  kind: Kind,
-): Instruction {
-  if (at >= end) return INVALID;
-  const modrm = code[at]!;
-  let next = at + 1 + immediate;
-  if (modrm >= 0xc0) return sized(start, next, end, kind);
-  if ((modrm & 0xc7) === 5) {
-    return withField(sized(start, next + 4, end, kind), at + 1 - start, Form.RipRelative);
-  }
-  if (modrm >= 0x40) next += modrm >= 0x80 ? 4 : 1;
-  if ((modrm & 7) === 4) next += modrm < 0x40 && (code[at + 1]! & 7) === 5 ? 5 : 1;
-  return sized(start, next, end, kind === Kind.Address ? Kind.Other : kind);
-}
-
-function immediateSize(prefixes: number): number {
-  return (prefixes & (Prefixes.OperandSize | Prefixes.RexW)) === Prefixes.OperandSize ? 2 : 4;
-}
-
-function rel8(start: number, at: number, end: number, kind: Kind, form: Form): Instruction {
-  return withField(sized(start, at + 1, end, kind), at - start, form);
-}
-
-function rel32(start: number, at: number, end: number, kind: Kind, prefixes: number): Instruction {
-  // Intel and AMD disagree on the length of a branch with a 16-bit operand.
-  if (immediateSize(prefixes) === 2) return INVALID;
-  return withField(sized(start, at + 4, end, kind), at - start, Form.Rel32);
 }
 
 function regular(
@@ -300,38 +243,4 @@ function rex2(code: Uint8Array, start: number, at: number, end: number, legacy: 
   const shape = ONE_BYTE[opcode]!;
   if (shape === Shape.Special) return special(code, start, at + 2, end, opcode, prefixes);
   return regular(code, start, at + 2, end, shape, prefixes);
-}
-
-/** `at` follows the VEX, XOP or EVEX escape byte. */
-function vector(
-  code: Uint8Array,
-  start: number,
-  at: number,
-  end: number,
-  escape: number,
-  prefixes: number,
-): Instruction {
-  const opcodeAt = at + (escape === 0xc5 ? 1 : escape === 0x62 ? 3 : 2);
-  if (opcodeAt >= end || (prefixes & ~Prefixes.AddressSize) !== 0) return INVALID;
-  const map = escape === 0xc5 ? 1 : code[at]! & (escape === 0x62 ? 0x07 : 0x1f);
-  const opcode = code[opcodeAt]!;
-  if (escape === 0x8f ? map < 8 : map >= 8 || (map === 4 && escape !== 0x62)) return INVALID;
-  let immediate = 0;
-  if (map === 1) {
-    if (opcode === 0x77) return sized(start, opcodeAt + 1, end, Kind.Other); // vzeroupper
-    if (TWO_BYTE[opcode] === Shape.ModRMImm8 && opcode !== 0x0f) immediate = 1;
-  } else if (map === 3 || map === 8) immediate = 1;
-  else if (map === 7 || map === 10) immediate = 4;
-  else if (map === 4) immediate = promotedImmediate(code, at, opcode);
-  else if (map === 0 || map > 10) return INVALID;
-  return withModRM(code, start, opcodeAt + 1, end, immediate, Kind.Other);
-}
-
-/** EVEX map 4 holds the legacy instructions that APX promotes. `at` is the EVEX payload. */
-function promotedImmediate(code: Uint8Array, at: number, opcode: number): number {
-  const full = (code[at + 1]! & 0x83) === 1 ? 2 : 4;
-  const isTest = ((code[at + 4]! >> 3) & 7) < 2;
-  if (opcode === 0x69 || opcode === 0x81 || (opcode === 0xf7 && isTest)) return full;
-  const hasByte = [0x24, 0x2c, 0x6b, 0x80, 0x83, 0xc0, 0xc1].includes(opcode);
-  return hasByte || (opcode === 0xf6 && isTest) ? 1 : 0;
 }

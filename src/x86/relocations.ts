@@ -16,7 +16,6 @@ export const enum R {
   PC8 = 15,
   PC64 = 24,
   GOTOFF64 = 25,
-  GOTPC32 = 26,
   GOT64 = 27,
   GOTPCREL64 = 28,
   GOTPC64 = 29,

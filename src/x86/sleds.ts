@@ -8,7 +8,7 @@ import {
 } from '../arch/instruction';
 import type { SledCoder, SledPatch } from '../arch/sleds';
 import { JMP_REL32 } from './branches';
-import { Form } from './decode';
+import { Form } from './measure';
 import { nops } from './nops';
 import { Fields, Reg } from './registers-fields';
 import { R } from './relocations';
