@@ -5,6 +5,8 @@
 
 /** From this much input on, the optimiser gets to work. */
 const OPTIMISED_BYTES = 2 ** 20;
+/** From this much on, there is time for it to inline small functions too. */
+const INLINED_BYTES = 64 * 2 ** 20;
 /** The least input that repays a thread, if there is a spare core for its optimiser. */
 const BYTES_PER_THREAD = 12 * 2 ** 20;
 /** The same for a thread that must share its core with an optimiser. */
@@ -20,10 +22,12 @@ export function hasDefaultFlags(): boolean {
   return !hasChangedFlags;
 }
 
-/** Without inlining the optimiser gets to many more functions in time, which outweighs the calls. */
+/** With less inlining the optimiser gets to many more functions in time, which outweighs the calls. */
 export async function tuneOptimiser(totalBytes: number): Promise<void> {
   if (totalBytes < OPTIMISED_BYTES || parseInt(process.versions.v8) > NEWEST_KNOWN_V8) return;
-  (await import('node:v8')).setFlagsFromString('--no-turbo-inlining');
+  const flag =
+    totalBytes < INLINED_BYTES ? '--no-turbo-inlining' : '--max-inlined-bytecode-size=100';
+  (await import('node:v8')).setFlagsFromString(flag);
   hasChangedFlags = true;
 }
 
