@@ -3,9 +3,9 @@
  * The rewriter withholds sleds from some of those, so their lack of sleds proves no fault.
  */
 import { Kind, kindOf } from '../arch/instruction';
+import { addTo } from '../lists';
 import { type Routine, Use } from './code';
 import type { Program } from './program';
-import { append } from './sorted';
 
 /** The functions that are called directly and whose calls all stay inside the file. */
 export function findClosedCallees(program: Program): Set<Routine> {
@@ -21,7 +21,7 @@ export function findClosedCallees(program: Program): Set<Routine> {
     for (const { target, use, isBound } of program.referencesFrom(piece)) {
       if (use > Use.Branch || (use !== Use.Call && routine.holds(target))) continue;
       const callee = isBound ? undefined : program.routineAt(target);
-      if (callee) append(callers, callee.owner ?? callee, routine);
+      if (callee) addTo(callers, callee.owner ?? callee, routine);
       else open.add(routine);
     }
   }

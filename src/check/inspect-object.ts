@@ -1,5 +1,6 @@
 /** What each function of one object or linked file has. */
 import { isSelected } from '../functions/select';
+import { addTo } from '../lists';
 import type { NameMatcher, Settings } from '../settings';
 import { Origin, type Routine } from './code';
 import type { Disassembler } from './disassemble';
@@ -11,7 +12,6 @@ import { Program } from './program';
 import { propertyNames } from './property-note';
 import { findRecordOwners, type PatchRecord } from './records';
 import type { FunctionFacts, ObjectFacts } from './results';
-import { append } from './sorted';
 import { readStubs } from './stubs';
 import { readSleds, type Sled } from './xray-map';
 
@@ -85,7 +85,7 @@ export function inspectObject(
     readStubs(program).map(({ routine, target }) => [target, routine.names[0]!]),
   );
   const sledsByOwner = new Map<number, Sled[]>();
-  for (const sled of readSleds(image)) append(sledsByOwner, sled.owner, sled);
+  for (const sled of readSleds(image)) addTo(sledsByOwner, sled.owner, sled);
 
   const functions: FunctionFacts[] = [];
   for (const routine of program.routines) {

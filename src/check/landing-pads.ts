@@ -1,11 +1,11 @@
 /** Each place that an indirect call or jump can reach has its `endbr64` or `bti`. */
 import { isCall, kindOf, lengthOf } from '../arch/instruction';
+import { addTo } from '../lists';
 import type { Settings } from '../settings';
 import { Origin, type Reference, type Routine, takesAddress, Use } from './code';
 import { type Findings, hexBytes } from './findings';
 import { InnerJumpFinder } from './indirect-targets';
 import type { Program } from './program';
-import { append } from './sorted';
 
 const RETURNS_TWICE = /^_{0,2}(setjmp|sigsetjmp|savectx|vfork|getcontext)(@.*)?$/;
 
@@ -17,7 +17,7 @@ function findTakenAddresses(program: Program): Map<Routine, Reference[]> {
     if (!piece || !takesAddress(reference)) return;
     const routine = piece.owner ?? piece;
     const isForeignLabel = from && from !== routine && reference.target !== routine.start;
-    if (!isForeignLabel) append(taken, routine, reference);
+    if (!isForeignLabel) addTo(taken, routine, reference);
   };
   for (const piece of program.routines) {
     for (const reference of program.referencesFrom(piece)) add(reference, piece.owner ?? piece);

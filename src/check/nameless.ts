@@ -5,13 +5,14 @@
  */
 import { endsFlow, Kind, kindOf, lengthOf } from '../arch/instruction';
 import { readU64 } from '../bytes/integers';
+import { addTo } from '../lists';
 import { Origin, type Reference, Routine, takesAddress, Use } from './code';
 import type { CodeFrame } from './frames';
 import type { Image } from './image';
 import { STUB_SECTION } from './named';
 import type { Program } from './program';
 import { isPlt } from './references';
-import { append, containing, firstAbove, indexAtOrBefore } from './sorted';
+import { containing, firstAbove, indexAtOrBefore } from './sorted';
 
 const E_ENTRY = 24;
 const LONGEST_THUNK = 6;
@@ -157,10 +158,10 @@ export function identifyNameless(program: Program, prefixSize: number): void {
   for (const routine of routines) {
     for (const reference of program.referencesFrom(routine)) {
       const isOutside = reference.target < routine.start || reference.target >= routine.end;
-      if (isOutside && reference.use !== Use.Access) append(uses, reference.target, reference);
+      if (isOutside && reference.use !== Use.Access) addTo(uses, reference.target, reference);
     }
   }
-  for (const pointer of program.pointers) append(uses, pointer.target, pointer);
+  for (const pointer of program.pointers) addTo(uses, pointer.target, pointer);
   const recordFrom = (address: number) =>
     recordTargets[firstAbove(recordTargets.length, (i) => recordTargets[i]!, address - 1)] ??
     Infinity;

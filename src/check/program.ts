@@ -1,5 +1,6 @@
 /** One object or linked file as the checks see it. Whatever costs a pass is done on first use. */
 import { hex } from '../errors';
+import { addTo } from '../lists';
 import { DEFAULT_RECORD_SECTION, type Settings } from '../settings';
 import { aarch64Shapes } from './aarch64';
 import { CodeWalker, isJump, Origin, type Reference, type Routine, Use } from './code';
@@ -10,7 +11,7 @@ import { findNamedRoutines } from './named';
 import { identifyNameless, routinesOfFrames, routinesOfRecords } from './nameless';
 import { type PatchRecord, readRecords } from './records';
 import { ReferenceFinder } from './references';
-import { append, containing, indexAtOrBefore } from './sorted';
+import { containing, indexAtOrBefore } from './sorted';
 import { x86Shapes } from './x86';
 
 const PART_SUFFIX = /\.(cold(\.\d+)?|__part\.\d+)$/;
@@ -71,7 +72,7 @@ export class Program {
     this.landings = new Map();
     for (const address of new Set(this.frames.flatMap((frame) => frame.landingPads()))) {
       const piece = this.routineAt(address);
-      if (piece) append(this.landings, piece.owner ?? piece, address);
+      if (piece) addTo(this.landings, piece.owner ?? piece, address);
     }
     return this.landings;
   }
@@ -157,7 +158,7 @@ export class Program {
     if (parts.length === 0) return;
     const wholes = this.routines.filter(({ origin }) => origin !== Origin.Part);
     const byName = new Map<string, Routine[]>();
-    for (const whole of wholes) for (const name of whole.symbolNames) append(byName, name, whole);
+    for (const whole of wholes) for (const name of whole.symbolNames) addTo(byName, name, whole);
     const join = (part: Routine | undefined, whole: Routine) => {
       if (part?.origin !== Origin.Part || part.owner) return;
       part.owner = whole;

@@ -17,9 +17,3 @@ export function containing<T extends { start: number; end: number }>(
   const item = items[indexAtOrBefore(items, address)];
   return item && address < item.end ? item : undefined;
 }
-
-export function append<K, V>(lists: Map<K, V[]>, key: K, value: V): void {
-  const list = lists.get(key);
-  if (list) list.push(value);
-  else lists.set(key, [value]);
-}

@@ -1,5 +1,6 @@
 /** Each sled in the map is intact, and the functions that the options choose have all of theirs. */
 import { Kind, kindOf, lengthOf } from '../arch/instruction';
+import { addTo } from '../lists';
 import type { Settings } from '../settings';
 import { findClosedCallees } from './closed-calls';
 import { isJump, Origin, type Routine } from './code';
@@ -7,7 +8,6 @@ import { type Findings, hexBytes } from './findings';
 import { hasNaturalLoop } from './loops';
 import { SledKind } from './machine';
 import type { Program } from './program';
-import { append } from './sorted';
 import { checkIndex, readSleds, type Sled } from './xray-map';
 
 /** clang counts before its last passes, so a function this close to the threshold may lack sleds. */
@@ -99,7 +99,7 @@ export function checkXray(
   const { image } = program;
   const all = readSleds(image);
   const byOwner = new Map<number, Sled[]>();
-  for (const sled of all) append(byOwner, sled.owner, sled);
+  for (const sled of all) addTo(byOwner, sled.owner, sled);
   for (const [owner, sleds] of byOwner) {
     // With neither symbols nor frames, the map may be all that is known of a function.
     const isUnlisted =

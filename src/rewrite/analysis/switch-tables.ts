@@ -14,6 +14,7 @@ import { partitionPoint } from '../../bytes/search';
 import { Side } from '../../elf/address-map';
 import { SHF, SHT } from '../../elf/constants';
 import type { Section } from '../../elf/section';
+import { addTo } from '../../lists';
 import { type Base, findBases } from './data-bases';
 import { forEachInnerBranch } from './flow';
 import { hasUnexplainedCode } from './label-arithmetic';
@@ -112,9 +113,7 @@ class TableFinder {
   }
 
   private addEdge(from: number, to: number): void {
-    const sources = this.sources.get(to);
-    if (sources) sources.push(from);
-    else this.sources.set(to, [from]);
+    addTo(this.sources, to, from);
   }
 
   private resolve(dispatch: Dispatch): boolean {

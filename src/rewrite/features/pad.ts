@@ -5,6 +5,7 @@ import { Side } from '../../elf/address-map';
 import { SHF, SHT } from '../../elf/constants';
 import type { Moves } from '../../elf/moves';
 import { padChooser } from '../../functions/select';
+import { addTo } from '../../lists';
 import type { FunctionReport } from '../../report';
 import type { PadSpec } from '../../settings';
 import { endOfNops } from '../analysis/existing-pads';
@@ -60,10 +61,7 @@ function shapeOf({ analysis: { arch }, settings }: Planning, spec: PadSpec): Sha
 }
 
 function addRecord({ settings }: Planning, { records }: Shape, region: FunctionRegion) {
-  if (!settings.record) return;
-  const regions = records.get(region.code);
-  if (regions) regions.push(region);
-  else records.set(region.code, [region]);
+  if (settings.record) addTo(records, region.code, region);
 }
 
 function addPad(planning: Planning, region: FunctionRegion, shape: Shape) {

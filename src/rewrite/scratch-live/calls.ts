@@ -1,3 +1,4 @@
+import { addTo } from '../../lists';
 import { type Analysis, type Reference, type Region, Use } from '../analysis/model';
 import { type Block, Graphs } from '../flow/graph';
 import { isInterposable } from '../flow/transfer';
@@ -63,9 +64,7 @@ export class Calls {
         const { from, to, use, target } = reference;
         const isOwn = from?.owner === to.owner && (use === Use.Jump || target > to.start);
         if (use === Use.Record || use === Use.Case || (isOwn && use !== Use.Call)) continue;
-        const list = this.incoming.get(to);
-        if (list) list.push(reference);
-        else this.incoming.set(to, [reference]);
+        addTo(this.incoming, to, reference);
       }
     }
     return this.incoming.get(owner) ?? [];

@@ -5,6 +5,7 @@ import { allocateBytes } from '../../../bytes/pool';
 import { Side } from '../../../elf/address-map';
 import { SHF, SHT } from '../../../elf/constants';
 import type { Moves } from '../../../elf/moves';
+import { addTo } from '../../../lists';
 import type { Analysis, Code, Region } from '../../analysis/model';
 import { XRAY_MAP_SECTION } from '../../analysis/table-roles';
 import type { SectionPlan } from '../../plan';
@@ -48,11 +49,7 @@ export function writeSledMaps(analysis: Analysis, functions: TracedFunction[], m
   // The runtime miscounts if only some functions are in the index.
   const isIndexed = !object.findSection(XRAY_MAP_SECTION) || object.findSection(XRAY_INDEX_SECTION);
   const byCode = new Map<Code, TracedFunction[]>();
-  for (const traced of functions) {
-    const list = byCode.get(traced.region.code);
-    if (list) list.push(traced);
-    else byCode.set(traced.region.code, [traced]);
-  }
+  for (const traced of functions) addTo(byCode, traced.region.code, traced);
   for (const [code, list] of byCode) writePair(analysis, code, list, moves, Boolean(isIndexed));
 }
 
