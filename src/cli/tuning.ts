@@ -2,6 +2,7 @@
  * How a run uses the machine. A run is over in seconds, so V8's optimising compiler is a large
  * part of its cost: each thread compiles the engine for itself, on another core.
  */
+import { readdirSync } from 'node:fs';
 
 /** From this much input on, the optimiser gets to work. */
 const OPTIMISED_BYTES = 2 ** 20;
@@ -14,6 +15,9 @@ const BYTES_PER_CROWDED_THREAD = 100 * 2 ** 20;
 
 /** V8 complains of a flag that it does not know, so newer versions are left as they are. */
 const NEWEST_KNOWN_V8 = 13;
+
+/** Low enough to leave the main thread its core, high enough to get a share of a busy machine. */
+const BACKGROUND_NICENESS = 10;
 
 let hasChangedFlags = false;
 
@@ -29,6 +33,20 @@ export async function tuneOptimiser(totalBytes: number): Promise<void> {
     totalBytes < INLINED_BYTES ? '--no-turbo-inlining' : '--max-inlined-bytecode-size=100';
   (await import('node:v8')).setFlagsFromString(flag);
   hasChangedFlags = true;
+  await lowerBackgroundThreads();
+}
+
+/** Node optimises on four threads however few cores there are, which crowds out the main one. */
+async function lowerBackgroundThreads(): Promise<void> {
+  const { getPriority, setPriority } = await import('node:os');
+  try {
+    const niceness = Math.min(getPriority() + BACKGROUND_NICENESS, 19);
+    for (const thread of readdirSync('/proc/self/task').map(Number)) {
+      if (thread !== process.pid) setPriority(thread, niceness);
+    }
+  } catch {
+    // Only Linux lists threads there, and the run is right without this.
+  }
 }
 
 /** The main thread is one of them. `jobs` is taken at its word that there are cores to spare. */
