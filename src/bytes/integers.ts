@@ -20,6 +20,17 @@ export function readU64(bytes: Uint8Array, at: number): number {
   return high === 0 ? readU32(bytes, at) : readU32(bytes, at) + high * TWO_TO_32;
 }
 
+/** As `readU64`, from two 32-bit words. */
+export function readWords64(words: Int32Array, at: number): number {
+  const high = words[at + 1]!;
+  return high === 0 ? words[at]! >>> 0 : (words[at]! >>> 0) + (high >>> 0) * TWO_TO_32;
+}
+
+export function writeWords64(words: Int32Array, at: number, value: number): void {
+  words[at] = value;
+  words[at + 1] = highWord(value);
+}
+
 export function writeU16(bytes: Uint8Array, at: number, value: number): void {
   bytes[at] = value;
   bytes[at + 1] = value >> 8;
@@ -37,7 +48,7 @@ export function write64(bytes: Uint8Array, at: number, value: number): void {
   write32(bytes, at + 4, highWord(value));
 }
 
-export function highWord(value: number): number {
+function highWord(value: number): number {
   return (value | 0) === value ? value >> 31 : Math.floor(value / TWO_TO_32);
 }
 

@@ -3,13 +3,16 @@
  * more than the work done on it. Small arrays are therefore carved from shared slabs.
  */
 const SLAB_BYTES = 128 * 1024;
+const LARGEST_SHARED = SLAB_BYTES / 4;
 
 let slab = new ArrayBuffer(0);
+let slabBytes = new Uint8Array(slab);
 let slabUsed = 0;
 
 function reserve(size: number): number {
-  if (slabUsed + size > slab.byteLength) {
+  if (slabUsed + size > slabBytes.length) {
     slab = new ArrayBuffer(SLAB_BYTES);
+    slabBytes = new Uint8Array(slab);
     slabUsed = 0;
   }
   const start = slabUsed;
@@ -19,13 +22,13 @@ function reserve(size: number): number {
 
 /** Zeroed and 8-aligned. The buffer behind it may be shared, so it cannot be transferred. */
 export function allocateBytes(size: number): Uint8Array {
-  if (size > SLAB_BYTES / 4) return new Uint8Array(size);
+  if (size > LARGEST_SHARED) return new Uint8Array(size);
   const start = reserve(size);
   return new Uint8Array(slab, start, size);
 }
 
 export function allocateWords(count: number): Int32Array {
-  if (count > SLAB_BYTES / 16) return new Int32Array(count);
+  if (count > LARGEST_SHARED / 4) return new Int32Array(count);
   const start = reserve(count * 4);
   return new Int32Array(slab, start, count);
 }
@@ -38,8 +41,11 @@ export function copyBytes(source: Uint8Array): Uint8Array {
 
 /** An aligned copy of `source` as 32-bit words. */
 export function copyAsWords(source: Uint8Array): Int32Array {
-  const copy = copyBytes(source);
-  return new Int32Array(copy.buffer, copy.byteOffset, copy.length >>> 2);
+  const { length } = source;
+  if (length > LARGEST_SHARED) return new Int32Array(copyBytes(source).buffer, 0, length >>> 2);
+  const start = reserve(length);
+  slabBytes.set(source, start);
+  return new Int32Array(slab, start, length >>> 2);
 }
 
 /** `words` if it holds `count` words, otherwise a copy with room to spare. */

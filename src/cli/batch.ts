@@ -12,14 +12,16 @@ export type Outcome = Rewritten | { error: string };
 export interface Batch {
   readonly objects: InputObject[];
   size: number;
-  omitsScratchLive?: boolean;
+  /** How many scratch-live functions the run still has a use for. */
+  scratchLive: 'all' | 'one' | 'none';
 }
 
 export function splitIntoBatches(objects: readonly InputObject[]): Batch[] {
   const batches: Batch[] = [];
   for (const object of objects) {
     let batch = batches.at(-1);
-    if (!batch || batch.size >= BATCH_BYTES) batches.push((batch = { objects: [], size: 0 }));
+    if (!batch || batch.size >= BATCH_BYTES)
+      batches.push((batch = { objects: [], size: 0, scratchLive: 'all' }));
     batch.objects.push(object);
     batch.size += object.bytes.length;
   }
@@ -27,10 +29,13 @@ export function splitIntoBatches(objects: readonly InputObject[]): Batch[] {
 }
 
 export function rewriteBatch(rewriter: Rewriter, batch: Batch): Outcome[] {
-  rewriter.context.omitsScratchLive = batch.omitsScratchLive ?? false;
+  const { context } = rewriter;
+  context.omitsScratchLive = batch.scratchLive === 'none';
   return batch.objects.map((object) => {
     try {
-      return rewriter.rewrite(object);
+      const outcome = rewriter.rewrite(object);
+      context.omitsScratchLive ||= batch.scratchLive === 'one' && warnsOfScratchLive(outcome);
+      return outcome;
     } catch (error) {
       const isExplained = error instanceof InputError || error instanceof UsageError;
       const place = isExplained || object.member === null ? '' : `member ${object.member}: `;
@@ -39,9 +44,6 @@ export function rewriteBatch(rewriter: Rewriter, batch: Batch): Outcome[] {
   });
 }
 
-export function warnsOfScratchLive(outcomes: Outcome[]): boolean {
-  return outcomes.some(
-    (outcome) =>
-      'report' in outcome && outcome.report.warnings.some(({ code }) => code === 'scratch-live'),
-  );
+export function warnsOfScratchLive(outcome: Outcome): boolean {
+  return 'report' in outcome && outcome.report.warnings.some(({ code }) => code === 'scratch-live');
 }

@@ -144,11 +144,11 @@ class Run {
       // The summary names one scratch-live function, so the search can stop at a file's first.
       const { quiet, verbose, json } = this.options;
       let hasSeenEnough = quiet ?? false;
-      const see = (done: Outcome[]) => (hasSeenEnough ||= warnsOfScratchLive(done));
+      const see = (done: Outcome[]) => (hasSeenEnough ||= done.some(warnsOfScratchLive));
       for (const batch of splitIntoBatches(input.objects)) {
         if (this.isLong) await breathe();
         this.bytesLeft = Math.max(bytesAfter, this.bytesLeft - batch.size);
-        batch.omitsScratchLive = hasSeenEnough && !verbose && !json;
+        if (!verbose && !json) batch.scratchLive = hasSeenEnough ? 'none' : 'one';
         const outcome =
           this.pool?.offer(batch, this.bytesLeft) ?? rewriteBatch(this.rewriter, batch);
         if (outcome instanceof Promise) void outcome.then(see);

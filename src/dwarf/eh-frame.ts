@@ -32,7 +32,7 @@ export function readUnwindInfo(object: ElfObject): UnwindInfo {
     tables.push(table);
     for (const frame of table.frames) if (frame.section !== 0) frames.push(frame);
   }
-  const lsdas = readLsdas(object, frames);
+  const lsdas = readLsdas(object, tables);
   assignLandingPads(frames, lsdas);
   return { frames, tables, lsdas };
 }

@@ -12,7 +12,7 @@ import type { ElfObject } from '../elf/object';
 import type { Section } from '../elf/section';
 import { InputError } from '../errors';
 import { encodedSize, Encoding, readField, ULEB } from './fields';
-import { type Frame, targetOf } from './frame-table';
+import { type Frame, type FrameTable, targetOf } from './frame-table';
 
 /** Offsets are in the code sections of the input. */
 export interface CallSite {
@@ -48,14 +48,15 @@ export interface Lsda {
 }
 
 /** Sets each frame's `lsda`, and returns them all, ordered by section and offset. */
-export function readLsdas(object: ElfObject, frames: readonly Frame[]): Lsda[] {
+export function readLsdas(object: ElfObject, tables: readonly FrameTable[]): Lsda[] {
   const lsdas: Lsda[] = [];
-  for (const frame of frames) {
-    if (frame.lsdaRelocation < 0) continue;
-    const symbol = frame.table.section.relocations!.symbol(frame.lsdaRelocation);
-    const section = object.sections[Math.max(object.symbols.section(symbol), 0)]!;
-    frame.lsda = unreadLsda(frame, section, targetOf(frame.table, frame.lsdaRelocation));
-    lsdas.push(frame.lsda);
+  for (const table of tables) {
+    for (const { frame, relocation } of table.lsdaPointers) {
+      const symbol = table.section.relocations!.symbol(relocation);
+      const section = object.sections[Math.max(object.symbols.section(symbol), 0)]!;
+      frame.lsda = unreadLsda(frame, section, targetOf(table, relocation));
+      lsdas.push(frame.lsda);
+    }
   }
   lsdas.sort((a, b) => a.section.id - b.section.id || a.offset - b.offset);
   let limit = 0;

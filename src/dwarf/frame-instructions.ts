@@ -49,7 +49,8 @@ export function readAdvance(reader: ByteReader, opcode: number): number {
 }
 
 /** The index of the relocation that holds the operand of DW_CFA_set_loc. */
-export function readSetLoc(reader: ByteReader, { table, cie, section }: Frame): number {
+export function readSetLoc(reader: ByteReader, { cie, section }: Frame): number {
+  const { table } = cie;
   const at = reader.skip(cie.addressSize);
   const relocation = table.relocations.at(at);
   const symbol = relocation < 0 ? 0 : table.relocations.table!.symbol(relocation);
@@ -90,7 +91,7 @@ export class FrameCursor {
 
   /** Use it before the frame is updated. */
   constructor(private readonly frame: Frame) {
-    const { bytes, section } = frame.table;
+    const { bytes, section } = frame.cie.table;
     this.reader = new ByteReader(bytes, section.name);
     this.rule = UNDEFINED_RULE;
     this.remembered = [];
@@ -115,7 +116,7 @@ export class FrameCursor {
     reader.end = frame.cie.record.end;
     while (!reader.atEnd) this.step();
     reader.offset = frame.instructions;
-    reader.end = frame.record.end;
+    reader.end = frame.recordEnd;
   }
 
   private step(): void {
@@ -123,7 +124,7 @@ export class FrameCursor {
     const opcode = reader.u8();
     switch (opcode) {
       case CFA.SetLoc:
-        this.location = targetOf(frame.table, readSetLoc(reader, frame));
+        this.location = targetOf(frame.cie.table, readSetLoc(reader, frame));
         return;
       case CFA.RememberState:
         this.remembered.push(rule);

@@ -10,6 +10,7 @@ import { encodedSize, Encoding, enterExtent, type Extent, ULEB, unsupported } fr
 import { RelocationFinder } from './relocation-finder';
 
 export interface Cie {
+  table: FrameTable;
   record: Extent;
   codeAlignment: number;
   dataAlignment: number;
@@ -27,20 +28,16 @@ export interface Frame {
   section: number;
   start: number;
   length: number;
-  isSignalFrame: boolean;
   /** Offsets in the code section at which the unwinder resumes. */
   landingPads: readonly number[];
   lsda: Lsda | undefined;
 
-  table: FrameTable;
   cie: Cie;
-  record: Extent;
-  /** Indices of relocations, or -1. */
-  startRelocation: number;
-  lsdaRelocation: number;
   /** Offsets in the table. */
+  recordStart: number;
   lengthField: number;
   instructions: number;
+  recordEnd: number;
 }
 
 export interface FrameTable {
@@ -50,6 +47,8 @@ export interface FrameTable {
   isEhFrame: boolean;
   /** Those of discarded code too. */
   frames: Frame[];
+  /** The frames that name an LSDA, each with the index of the relocation that does. */
+  lsdaPointers: { frame: Frame; relocation: number }[];
   relocations: RelocationFinder;
   object: ElfObject;
   moves: Moves | undefined;
@@ -62,7 +61,16 @@ export function readFrameTable(object: ElfObject, section: Section, moves?: Move
   const isEhFrame = section.name === '.eh_frame';
   const relocations = new RelocationFinder(section);
   const bytes = section.data;
-  const table: FrameTable = { section, bytes, isEhFrame, frames: [], relocations, object, moves };
+  const table: FrameTable = {
+    section,
+    bytes,
+    isEhFrame,
+    frames: [],
+    lsdaPointers: [],
+    relocations,
+    object,
+    moves,
+  };
   const reader = new ByteReader(bytes, section.name);
   const cies = new Map<number, Cie>();
   let cie: Cie | undefined;
@@ -108,7 +116,8 @@ function readCie(table: FrameTable, offset: number): Cie {
   }
   const version = reader.u8();
   const augmentation = reader.string();
-  if (![1, 3, 4].includes(version) || !/^(z[LPRSBG]*|S?)$/.test(augmentation)) {
+  const isKnownVersion = version === 1 || version === 3 || version === 4;
+  if (!isKnownVersion || !/^(z[LPRSBG]*|S?)$/.test(augmentation)) {
     throw unsupported(name, offset, 'a CIE of an unknown version or augmentation');
   }
   let addressSize = version === 4 ? reader.u16() : 8;
@@ -121,7 +130,8 @@ function readCie(table: FrameTable, offset: number): Cie {
   const dataSize = hasAugmentationData ? reader.uleb() : 0;
   const instructions = reader.offset + dataSize;
   let hasLsda = false;
-  for (const letter of hasAugmentationData ? augmentation : '') {
+  for (let i = 1; i < augmentation.length; i++) {
+    const letter = augmentation[i];
     if (letter === 'R') addressSize = encodedSize(reader.u8());
     else if (letter === 'L') hasLsda = reader.u8() !== Encoding.Omitted;
     else if (letter === 'P') skipPersonality(reader);
@@ -131,6 +141,7 @@ function readCie(table: FrameTable, offset: number): Cie {
   }
   const isSignalFrame = augmentation.includes('S');
   return {
+    table,
     record,
     codeAlignment,
     dataAlignment,
@@ -165,19 +176,20 @@ function readFrame(table: FrameTable, reader: ByteReader, record: Extent, cie: C
   if (section !== 0 && (start < 0 || start + length > limit)) {
     throw malformed(`the FDE at ${hex(record.start)} of ${reader.what} reaches outside its code`);
   }
-  return {
+  const frame: Frame = {
     section,
     start,
     length,
-    isSignalFrame: cie.isSignalFrame,
     landingPads: NO_LANDING_PADS,
     lsda: undefined,
-    table,
     cie,
-    record,
-    startRelocation,
-    lsdaRelocation,
+    recordStart: record.start,
     lengthField,
     instructions: reader.offset,
+    recordEnd: record.end,
   };
+  if (section !== 0 && lsdaRelocation >= 0) {
+    table.lsdaPointers.push({ frame, relocation: lsdaRelocation });
+  }
+  return frame;
 }

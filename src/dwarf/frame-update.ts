@@ -13,6 +13,8 @@ import { Splicer } from '../elf/splice';
 import { visitExpression } from './expressions';
 import {
   contentsOf,
+  enterExtent,
+  type Extent,
   fitsIn,
   SKIP_FUNCTION,
   unsupported,
@@ -88,22 +90,26 @@ function updateLocations(
   moves: Moves,
   oldTargets: number[],
 ): GrownFrame | undefined {
-  const { section } = frame.table;
+  const { section } = frame.cie.table;
   const output = section.editableData();
   const { codeAlignment } = frame.cie;
   const newStart = map.map(frame.start, Side.Entry);
   let oldLocation = frame.start;
   let newLocation = newStart;
   let advances: WiderAdvance[] | undefined;
-  let padding = (reader.offset = frame.instructions);
-  reader.end = frame.record.end;
+  let padding = frame.instructions;
+  const { bytes } = reader;
+  const end = (reader.end = frame.recordEnd);
   /** Up to here the code moved in one piece with the last location, so advances stay as they are. */
   let steadyUntil = -1;
-  for (const { bytes, end } = reader; reader.offset < end;) {
-    const at = reader.offset++;
+  for (let at = padding; at < end; at = reader.offset) {
     const opcode = bytes[at]!;
+    reader.offset = at + 1;
     if (opcode === CFA.Nop) continue;
-    if (isAdvance(opcode)) {
+    if (opcode >= CFA.Offset || opcode === CFA.DefCfaOffset) {
+      // The commonest by far, with one operand at most.
+      if (opcode < CFA.Restore) reader.uleb();
+    } else if (isAdvance(opcode)) {
       const oldDistance = readAdvance(reader, opcode) * codeAlignment;
       oldLocation += oldDistance;
       if (oldLocation < steadyUntil) {
@@ -111,9 +117,10 @@ function updateLocations(
         padding = reader.offset;
         continue;
       }
-      const isUntouched = map.map(oldLocation, Side.Instruction) === map.map(oldLocation, Side.End);
+      const wanted = map.map(oldLocation, Side.End);
+      const isUntouched = map.map(oldLocation, Side.Instruction) === wanted;
       steadyUntil = isUntouched && oldLocation > frame.start ? map.nextChange(oldLocation) : -1;
-      const distance = Math.max(map.map(oldLocation, Side.End) - newLocation, 0);
+      const distance = Math.max(wanted - newLocation, 0);
       const delta = distance / codeAlignment;
       if (!Number.isInteger(delta) || !fitsIn(delta, 4)) {
         throw unsupported(reader.what, at, 'an advance that does not fit the new code');
@@ -141,7 +148,7 @@ function checkExpression(frame: Frame, reader: ByteReader, opcode: number, map: 
   if (opcode !== CFA.DefCfaExpression) reader.uleb();
   const start = reader.skip(reader.uleb());
   if (map.mapLength(frame.start, frame.length) === frame.length) return;
-  const programCounter = frame.table.object.machine === 'x86-64' ? 16 : 32;
+  const programCounter = frame.cie.table.object.machine === 'x86-64' ? 16 : 32;
   const expression = new ByteReader(reader.bytes, reader.what, start, reader.offset);
   visitExpression(
     expression,
@@ -161,11 +168,15 @@ function advanceFor(delta: number): number {
   return fitsIn(delta, 2) ? CFA.AdvanceLoc2 : CFA.AdvanceLoc4;
 }
 
+function recordOf({ cie: { table }, recordStart }: Frame): Extent {
+  return enterExtent(new ByteReader(table.bytes, table.section.name, recordStart));
+}
+
 function spliceFrames(table: FrameTable, grown: GrownFrame[]): Splicer {
   const splicer = new Splicer(table.section);
   const { output, map } = splicer;
   for (const { frame, advances, padding } of grown) {
-    const { record } = frame;
+    const record = recordOf(frame);
     const start = splicer.copyUpTo(record.start);
     for (const { at, oldSize, opcode, delta } of advances) {
       splicer.replace(at, oldSize).u8(opcode);
@@ -180,10 +191,11 @@ function spliceFrames(table: FrameTable, grown: GrownFrame[]): Splicer {
   splicer.finish();
 
   const bytes = table.section.data;
-  for (const { record, cie } of table.frames) {
+  for (const frame of table.frames) {
+    const record = recordOf(frame);
     const pointer = contentsOf(record);
     const newPointer = map.map(pointer, Side.Entry);
-    const newCie = map.map(cie.record.start, Side.Entry);
+    const newCie = map.map(frame.cie.record.start, Side.Entry);
     if (table.isEhFrame) write32(bytes, newPointer, newPointer - newCie);
     else if (table.relocations.at(pointer) < 0) {
       writeUnsigned(bytes, newPointer, record.offsetSize, newCie);

@@ -91,7 +91,9 @@ export class AddressMap {
 
   /** The new length of the range of `length` bytes at `start`. */
   mapLength(start: number, length: number): number {
-    return this.mapEnd(start, start + length) - this.map(start, Side.Entry);
+    if (length === 0) return 0;
+    const newStart = this.map(start, Side.Entry);
+    return Math.max(this.map(start + length, Side.End) - newStart, 0);
   }
 
   /** The first old offset behind `old` at which anything changed. */

@@ -18,21 +18,17 @@ export class Moves {
     sideOf?: (symbol: number) => Side,
   ) {
     const { symbols, sections } = object;
-    for (let id = 1; id < symbols.count; id++) {
+    for (let id = 1, { count } = symbols; id < count; id++) {
+      const map = this.mapOfSection(symbols.section(id));
       const value = symbols.value(id);
       this.oldValues.push(value);
-      const map = this.mapOfSymbol(id);
       if (!map || symbols.type(id) === STT.SECTION) continue;
       symbols.setValue(id, map.map(value, sideOf ? sideOf(id) : Side.Entry));
-      if (symbols.size(id) > 0) symbols.setSize(id, map.mapLength(value, symbols.size(id)));
+      symbols.setSize(id, map.mapLength(value, symbols.size(id)));
     }
-    maps.forEach((map, id) => {
-      const table = map && sections[id]!.relocations;
-      if (!table) return;
-      for (let i = 0; i < table.count; i++) {
-        table.setOffset(i, map.map(table.offset(i), Side.Instruction));
-      }
-    });
+    for (let id = 1; id < maps.length; id++) {
+      if (maps[id]) sections[id]!.relocations?.moveSites(maps[id]!);
+    }
   }
 
   mapOfSection(id: number): AddressMap | undefined {

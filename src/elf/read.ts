@@ -3,7 +3,8 @@
  * a relocatable object every section id, symbol id and relocation offset is in range, so later
  * passes need not check them.
  */
-import { matchesAt, readI32, readU16, readU32, readU64 } from '../bytes/integers';
+import { matchesAt, readI32, readU16, readU32, readU64, readWords64 } from '../bytes/integers';
+import { copyAsWords } from '../bytes/pool';
 import { hex, InputError, malformed } from '../errors';
 import { LIMITS } from '../limits';
 import type { Machine } from '../settings';
@@ -74,9 +75,10 @@ function readSections(bytes: Uint8Array) {
   const names = stringTable(bytes.subarray(namesStart, namesEnd));
 
   const sections = [new Section(0, 0, names, bytes)];
+  const headers = copyAsWords(bytes.subarray(table, table + count * Size.SectionHeader));
   let contentSize = 0;
   for (let id = 1; id < count; id++) {
-    const section = readSection(bytes, table + id * Size.SectionHeader, id, names);
+    const section = readSection(bytes, headers, id, names);
     if (section.link >= count) throw malformed(`section ${section.name} links to no section`);
     if (section.type !== SHT.NOBITS) contentSize += section.size;
     sections.push(section);
@@ -86,17 +88,18 @@ function readSections(bytes: Uint8Array) {
   return { sections, names, namesId };
 }
 
-function readSection(bytes: Uint8Array, at: number, id: number, names: StringTable): Section {
-  const section = new Section(id, readU32(bytes, at), names, bytes);
-  section.type = readU32(bytes, at + 4);
-  section.flags = readU64(bytes, at + 8);
-  section.address = readU64(bytes, at + 16);
-  section.fileOffset = readU64(bytes, at + 24);
-  section.size = section.type === SHT.NULL ? 0 : readU64(bytes, at + 32);
-  section.link = readU32(bytes, at + 40);
-  section.info = readU32(bytes, at + 44);
-  section.alignment = readU64(bytes, at + 48);
-  section.entrySize = readU64(bytes, at + 56);
+function readSection(bytes: Uint8Array, headers: Int32Array, id: number, names: StringTable) {
+  const at = id * (Size.SectionHeader / 4);
+  const section = new Section(id, headers[at]! >>> 0, names, bytes);
+  section.type = headers[at + 1]! >>> 0;
+  section.flags = readWords64(headers, at + 2);
+  section.address = readWords64(headers, at + 4);
+  section.fileOffset = readWords64(headers, at + 6);
+  section.size = section.type === SHT.NULL ? 0 : readWords64(headers, at + 8);
+  section.link = headers[at + 10]! >>> 0;
+  section.info = headers[at + 11]! >>> 0;
+  section.alignment = readWords64(headers, at + 12);
+  section.entrySize = readWords64(headers, at + 14);
   const inFile = section.type !== SHT.NOBITS && section.size > 0;
   if (inFile && section.fileOffset + section.size > bytes.length) {
     throw malformed(`section ${section.name} reaches past the end of the file`);
@@ -129,9 +132,10 @@ export function readSymbols(
   const extended = sections.find((other) => other.type === SHT.SYMTAB_SHNDX && other.link === id);
   const shared = names.id === sectionNamesId ? sectionNames : undefined;
   const symbols = new SymbolTable(table.data, shared ?? stringTable(names.data), extended?.data);
-  for (let symbol = 1; symbol < symbols.count; symbol++) {
+  const namesSize = symbols.names.size;
+  for (let symbol = 1, { count } = symbols; symbol < count; symbol++) {
     const home = symbols.section(symbol);
-    if (home >= sections.length || symbols.nameOffset(symbol) > names.size) {
+    if (home >= sections.length || symbols.nameOffset(symbol) > namesSize) {
       throw malformed(`symbol ${symbol} has no valid section or name`);
     }
     if (home > 0 && symbols.type(symbol) === STT.SECTION && symbols.value(symbol) === 0) {
@@ -159,10 +163,9 @@ function attachRelocations(section: Section, target: Section | undefined, symbol
   // A compressed section's relocations apply to its decompressed bytes.
   const compressed = (target.flags & SHF.COMPRESSED) !== 0 || !target.isLoaded;
   const limit = compressed && !target.isCode ? LIMITS.decompressedBytes : target.size;
-  for (let i = 0; i < table.count; i++) {
-    if (table.symbol(i) >>> 0 >= symbols.count || table.offset(i) > limit) {
-      throw malformed(`${section.name} has a bad symbol or offset (${hex(table.offset(i))})`);
-    }
+  const bad = table.firstOutOfRange(symbols.count, limit);
+  if (bad >= 0) {
+    throw malformed(`${section.name} has a bad symbol or offset (${hex(table.offset(bad))})`);
   }
   target.relocations = table;
 }

@@ -1,10 +1,12 @@
-import { highWord, TWO_TO_32 } from '../bytes/integers';
+import { readWords64, TWO_TO_32, writeWords64 } from '../bytes/integers';
 import { allocateWords, copyAsWords, withCapacity } from '../bytes/pool';
+import { type AddressMap, Side } from './address-map';
 import { SHT, Size } from './constants';
 import type { Section } from './section';
 
 /** Words in one entry. An SHT_REL entry is held in the same shape, with a zero addend. */
-const STRIDE = Size.Rela / 4;
+const STRIDE = 6;
+const NO_WORDS = new Int32Array(0);
 
 /** The entries of one relocation section, in a private copy that keeps the file's layout. */
 export class RelocationTable {
@@ -15,7 +17,7 @@ export class RelocationTable {
   /** `section` is the SHT_RELA or SHT_REL section itself. */
   constructor(readonly section: Section) {
     const { data } = section;
-    this.words = copyAsWords(data);
+    this.words = data.length > 0 ? copyAsWords(data) : NO_WORDS;
     this.count = Math.floor(data.length / this.entrySize);
     if (section.type === SHT.REL) this.words = withZeroAddends(this.words, this.count);
   }
@@ -25,9 +27,7 @@ export class RelocationTable {
   }
 
   offset(index: number): number {
-    const high = this.words[index * STRIDE + 1]!;
-    const low = this.words[index * STRIDE]! >>> 0;
-    return high === 0 ? low : low + (high >>> 0) * TWO_TO_32;
+    return readWords64(this.words, index * STRIDE);
   }
 
   type(index: number): number {
@@ -45,6 +45,36 @@ export class RelocationTable {
     return high === low >> 31 ? low : high * TWO_TO_32 + (low >>> 0);
   }
 
+  /** The first entry whose symbol or offset passes its limit, or -1. */
+  firstOutOfRange(symbolCount: number, largestOffset: number): number {
+    const { words, count } = this;
+    for (let index = 0, at = 0; index < count; index++, at += STRIDE) {
+      const isFar = words[at + 1] !== 0 || words[at]! >>> 0 > largestOffset;
+      if (isFar || words[at + 3]! >>> 0 >= symbolCount) return index;
+    }
+    return -1;
+  }
+
+  /** Makes each entry follow the bytes that it applies to. The entries keep their order. */
+  moveSites(map: AddressMap): void {
+    const { words } = this;
+    // All between two changes moves by one distance.
+    let from = 0;
+    let until = 0;
+    let shift = 0;
+    for (let at = 0, end = this.count * STRIDE; at < end; at += STRIDE) {
+      const offset = words[at]!;
+      if (offset >= from && offset < until) {
+        words[at] = offset + shift;
+        continue;
+      }
+      words[at] = map.map(offset, Side.Instruction);
+      from = offset + 1;
+      until = map.nextChange(offset);
+      shift = map.map(from, Side.Instruction) - from;
+    }
+  }
+
   /** Moves an entry. `indexAt` keeps working as long as the entries keep their order. */
   setOffset(index: number, offset: number): void {
     this.words[index * STRIDE] = offset;
@@ -59,17 +89,21 @@ export class RelocationTable {
   }
 
   setAddend(index: number, addend: number): void {
-    this.words[index * STRIDE + 4] = addend;
-    this.words[index * STRIDE + 5] = highWord(addend);
+    writeWords64(this.words, index * STRIDE + 4, addend);
+  }
+
+  /** Makes room for `count` more entries at once. */
+  reserve(count: number): void {
+    this.words = withCapacity(this.words, (this.count + count) * STRIDE);
   }
 
   add(offset: number, type: number, symbol: number, addend: number): void {
-    const index = this.count++;
-    this.words = withCapacity(this.words, this.count * STRIDE);
-    this.setOffset(index, offset);
-    this.setType(index, type);
-    this.setSymbol(index, symbol);
-    this.setAddend(index, addend);
+    const at = this.count++ * STRIDE;
+    const words = (this.words = withCapacity(this.words, at + STRIDE));
+    words[at] = offset;
+    words[at + 2] = type;
+    words[at + 3] = symbol;
+    writeWords64(words, at + 4, addend);
     this.sortedIndices = undefined;
   }
 
@@ -114,7 +148,8 @@ export class RelocationTable {
   encode(file: Int32Array, at: number, symbolIndices: Int32Array): void {
     const { words } = this;
     const stride = this.entrySize / 4;
-    for (let from = 0, to = at; from < this.count * STRIDE; from += STRIDE, to += stride) {
+    const end = this.count * STRIDE;
+    for (let from = 0, to = at; from < end; from += STRIDE, to += stride) {
       file[to] = words[from]!;
       file[to + 2] = words[from + 2]!;
       file[to + 3] = symbolIndices[words[from + 3]!]!;

@@ -1,4 +1,4 @@
-import { asBuffer, latin1Of, utf8Bytes, utf8Of } from '../bytes/text';
+import { latin1Of, utf8Bytes, utf8Of } from '../bytes/text';
 
 /**
  * A string table that only grows, so existing offsets stay valid. It is held as Latin-1 text, one
@@ -73,6 +73,8 @@ export class StringTable {
 
   encode(file: Uint8Array, at: number): void {
     file.set(this.original, at);
-    if (this.added) asBuffer(file).write(this.added, at + this.original.length, 'latin1');
+    const { added } = this;
+    const start = at + this.original.length;
+    for (let i = 0; i < added.length; i++) file[start + i] = added.charCodeAt(i);
   }
 }

@@ -1,4 +1,4 @@
-import { highWord, readI32, TWO_TO_32 } from '../bytes/integers';
+import { readI32, readWords64, writeWords64 } from '../bytes/integers';
 import { allocateWords, copyAsWords, withCapacity } from '../bytes/pool';
 import { SHN, Size, STB, STT } from './constants';
 import type { StringTable } from './strings';
@@ -78,11 +78,11 @@ export class SymbolTable {
   }
 
   value(id: number): number {
-    return this.read64(id * STRIDE + 2);
+    return readWords64(this.words, id * STRIDE + 2);
   }
 
   size(id: number): number {
-    return this.read64(id * STRIDE + 4);
+    return readWords64(this.words, id * STRIDE + 4);
   }
 
   isFunction(id: number): boolean {
@@ -95,11 +95,11 @@ export class SymbolTable {
   }
 
   setValue(id: number, value: number): void {
-    this.write64(id * STRIDE + 2, value);
+    writeWords64(this.words, id * STRIDE + 2, value);
   }
 
   setSize(id: number, size: number): void {
-    this.write64(id * STRIDE + 4, size);
+    writeWords64(this.words, id * STRIDE + 4, size);
   }
 
   /** For a symbol that no relocation or group names. */
@@ -126,18 +126,9 @@ export class SymbolTable {
   /** Writes one entry at word `at` of the file, with `shndx` as its `st_shndx`. */
   encode(id: number, shndx: number, file: Int32Array, at: number): void {
     const from = id * STRIDE;
-    for (let i = 0; i < STRIDE; i++) file[at + i] = this.words[from + i]!;
-    file[at + 1] = (this.words[from + 1]! & 0xffff) | (shndx << 16);
-  }
-
-  private read64(at: number): number {
-    const high = this.words[at + 1]!;
-    const low = this.words[at]! >>> 0;
-    return high === 0 ? low : low + (high >>> 0) * TWO_TO_32;
-  }
-
-  private write64(at: number, value: number): void {
-    this.words[at] = value;
-    this.words[at + 1] = highWord(value);
+    const { words } = this;
+    file[at] = words[from]!;
+    file[at + 1] = (words[from + 1]! & 0xffff) | (shndx << 16);
+    for (let i = 2; i < STRIDE; i++) file[at + i] = words[from + i]!;
   }
 }

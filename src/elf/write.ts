@@ -2,7 +2,7 @@
  * Writes a relocatable object. This is the only place where ids become indices, so every table
  * that holds a section or symbol index is encoded here.
  */
-import { alignUp, highWord, readI32, write64, writeU16 } from '../bytes/integers';
+import { alignUp, readI32, write64, writeU16, writeWords64 } from '../bytes/integers';
 import { allocateBytes, allocateWords } from '../bytes/pool';
 import { ByteReader } from '../bytes/reader';
 import { ByteWriter, copyRange } from '../bytes/writer';
@@ -216,11 +216,6 @@ function writeSectionHeader(
   words[at + 11] = encodeInfo(numbering, section);
   writeWords64(words, at + 12, section.alignment);
   writeWords64(words, at + 14, section.entrySize);
-}
-
-function writeWords64(words: Int32Array, at: number, value: number): void {
-  words[at] = value;
-  words[at + 1] = highWord(value);
 }
 
 function encodeInfo(numbering: Numbering, { type, flags, info }: Section): number {

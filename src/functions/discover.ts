@@ -14,19 +14,29 @@ export const enum Role {
 
 /** The symbols that share one address in code. */
 export class CodeSymbol {
+  /** Symbol ids, once there are two. */
+  private aliased: number[] | undefined = undefined;
   private decodedNames: string[] | undefined = undefined;
 
   constructor(
     private readonly table: SymbolTable,
-    readonly section: number,
+    /** The symbol to show: typed before untyped, global before local. */
+    private readonly id: number,
     /** `st_value`: an offset in an object, an address in a linked file. */
     readonly start: number,
     /** The largest of the symbols' sizes; 0 if none has one. */
     public size: number,
     public role: Role,
-    /** Symbol ids. The first is the one to show: typed before untyped, global before local. */
-    readonly symbols: number[],
   ) {}
+
+  get section(): number {
+    return this.table.section(this.id);
+  }
+
+  /** Symbol ids. The first is the one to show. */
+  get symbols(): readonly number[] {
+    return this.aliased ?? [this.id];
+  }
 
   get names(): string[] {
     return (this.decodedNames ??= this.symbols.map((id) => this.table.name(id)));
@@ -34,6 +44,12 @@ export class CodeSymbol {
 
   get isGlobal(): boolean {
     return this.symbols.some((id) => !this.table.isLocal(id));
+  }
+
+  addAlias(id: number, role: Role): void {
+    (this.aliased ??= [this.id]).push(id);
+    this.size = Math.max(this.size, this.table.size(id));
+    this.role = Math.min(this.role, role);
   }
 }
 
@@ -56,29 +72,24 @@ export function findCodeSymbols(object: ElfObject, table = object.symbols): Code
   );
 
   const found: CodeSymbol[] = [];
-  let last: CodeSymbol | undefined;
   for (const id of ids) {
-    const role = roleOf(id);
-    if (last?.section === table.section(id) && last.start === table.value(id)) {
-      const isPiece = role >= Role.Part;
-      const wasPiece = last.role >= Role.Part;
-      if (isPiece !== wasPiece) {
-        // An empty part or function shares its address with whatever follows it.
-        const size = table.size(id);
-        const pieceWins = isPiece ? size > 0 && last.size === 0 : last.size > 0 && size === 0;
-        if (isPiece !== pieceWins) continue;
-        last.symbols.length = last.size = 0;
-        last.role = role;
-      }
-      last.symbols.push(id);
-      last.size = Math.max(last.size, table.size(id));
-      last.role = Math.min(last.role, role);
-    } else {
-      last = new CodeSymbol(table, table.section(id), table.value(id), table.size(id), role, [id]);
-      found.push(last);
-    }
+    const symbol = new CodeSymbol(table, id, table.value(id), table.size(id), roleOf(id));
+    const last = found.at(-1);
+    if (last?.start !== symbol.start || last.section !== symbol.section) found.push(symbol);
+    else if (isPiece(symbol) === isPiece(last)) last.addAlias(id, symbol.role);
+    else if (takesPlaceOf(symbol, last)) found[found.length - 1] = symbol;
   }
   return found;
+}
+
+function isPiece({ role }: CodeSymbol): boolean {
+  return role >= Role.Part;
+}
+
+/** An empty part or function shares its address with whatever follows it. */
+function takesPlaceOf(symbol: CodeSymbol, other: CodeSymbol): boolean {
+  if (isPiece(symbol)) return symbol.size > 0 && other.size === 0;
+  return symbol.size > 0 || other.size === 0;
 }
 
 /** Most objects have no parts and no kCFI, and then no name needs decoding. */

@@ -11,7 +11,7 @@ import { Kind, kindOf, lengthOf } from '../arch/instruction';
 import { Side } from '../elf/address-map';
 import { InputError } from '../errors';
 import { LIMITS } from '../limits';
-import type { Code, Region } from './analysis/model';
+import { type Code, NO_QUIRKS, type Region } from './analysis/model';
 import { whyRigid } from './analysis/pinning';
 import { positionAfter } from './analysis/pins';
 import { Edit, NO_BYTES, Slot } from './edits';
@@ -35,9 +35,9 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
   for (let region = code.regions.at(-1); region; region = region.previous) {
     const { start, codeEnd } = region;
     const entry = region.functionIndex < 0 ? undefined : plan.entryOf(region);
-    const isData = !region.startsWithCode && (region.keepsTail || codeEnd > start);
+    const isData = !region.startsWithCode && (region.quirks.keepsTail || codeEnd > start);
 
-    if (region.keepsTail || !nextIsFree) {
+    if (region.quirks.keepsTail || !nextIsFree) {
       modulus = Math.max(modulus, codeEnd < nextHead ? alignmentIn(codeEnd, nextHead) : 1);
       if (!isData && codeEnd < nextHead && isFree(codeEnd)) {
         edits.add(new Edit(codeEnd, Slot.Fill, NO_BYTES).alignEnd(modulus, codeEnd));
@@ -47,7 +47,8 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
       edits.add(Edit.replacing(codeEnd, nextHead - codeEnd, NO_BYTES));
     }
 
-    if (region.holdsData) modulus = Math.max(modulus, alignmentIn(region.padEnd + 1, codeEnd));
+    if (region.quirks.holdsData)
+      modulus = Math.max(modulus, alignmentIn(region.padEnd + 1, codeEnd));
     if (mustStayEven.has(region)) modulus = Math.max(modulus, EVEN);
     const isRealigned =
       entry !== undefined && (start % entry.alignment !== 0 || entry.alignment > limit);
@@ -59,17 +60,17 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
       modulus = 1;
     }
 
-    const head = entry?.head ?? (region.hasRecord ? region.head : startOfBareNops(arch, region));
+    const head = start - (entry?.oldPrefixLength ?? prefixLengthOf(arch, region));
     modulus = Math.max(modulus, alignmentIn(start, start), alignmentIn(region.head, region.head));
     // Data before a function stays right before it, unless the plan puts something between.
-    const staysAttached = region.previous?.keepsTail && !entry?.prefix && !isRealigned;
+    const staysAttached = region.previous?.quirks.keepsTail && !entry?.prefix && !isRealigned;
     nextIsFree = isFree(head) && !staysAttached;
     nextHead = head;
     if (!nextIsFree) continue;
     const fill = new Edit(head, Slot.Fill, entry?.prefix ?? NO_BYTES);
     if (isRealigned) fill.alignEnd(entry.alignment, head - start);
     else fill.alignEnd(modulus, head);
-    fill.isJumpedOver = fill.bytes.length > 0 && region.previous?.fallsThrough === true;
+    fill.isJumpedOver = fill.bytes.length > 0 && region.previous?.quirks.fallsThrough === true;
     if (head > 0 || fill.bytes.length > 0 || isRealigned) edits.add(fill);
     modulus = 1;
   }
@@ -86,15 +87,17 @@ function sectionAlignment({ section }: Code): number {
 }
 
 /** Single NOPs before a function may be a prefix with no record, so they stay where they are. */
-function startOfBareNops(arch: Architecture, { previous, start, code }: Region): number {
-  if (!previous || previous.keepsTail) return start;
+function prefixLengthOf(arch: Architecture, region: Region): number {
+  const { previous, start, code } = region;
+  if (region.quirks.hasRecord) return start - region.head;
+  if (!previous || previous.quirks.keepsTail) return 0;
   let head = previous.codeEnd;
   for (let at = head; at < start;) {
     const instruction = arch.decode(code.bytes, at, start);
     at += lengthOf(instruction) || 1;
     if (kindOf(instruction) !== Kind.Nop || lengthOf(instruction) !== arch.unit) head = at;
   }
-  return head;
+  return start - head;
 }
 
 /**
@@ -106,7 +109,8 @@ function keepPlacesEven(arch: Architecture, plan: Plan, code: Code): ReadonlySet
   let places =
     code.sleds.length > 0 ? new Map(code.sleds.map((at) => [at, Slot.Before])) : undefined;
   for (const region of code.regions) {
-    for (const { target } of region.labels) {
+    if (region.quirks === NO_QUIRKS) continue;
+    for (const { target } of region.quirks.labels) {
       if (mayBeNamelessFunction(region, target)) (places ??= new Map()).set(target, Slot.Fill);
     }
   }

@@ -14,7 +14,7 @@ import { Edit, Slot } from './edits';
 /** The part of a function's report that planners fill in. */
 export type Outcome = Omit<FunctionReport, 'name' | 'aliases' | 'section' | 'offset' | 'selected'>;
 
-/** A pad, the fill that goes, and the fill that comes. */
+/** A pad, the fill that goes, and the fill that comes. Each direct branch may add one more. */
 const EDITS_PER_REGION = 3;
 
 export class SectionPlan {
@@ -27,17 +27,19 @@ export class SectionPlan {
   alignment = 1;
 
   constructor(readonly code: Code) {
-    this.edits = new EditList(code.regions.length * EDITS_PER_REGION);
+    this.edits = new EditList(code.regions.length * EDITS_PER_REGION + code.direct.length);
   }
 }
 
 /** What a function gets at its entry, as far as other planners and the layout need to know. */
 export class EntryPlan {
-  readonly outcome: Outcome = { skips: NOTHING };
+  /** Whether many functions point at it. Most get a pad and nothing else. */
+  isShared = false;
+  outcome: Outcome = { skips: NOTHING };
   /** The new prefix. It becomes an edit together with the function's alignment. */
   prefix: Uint8Array | undefined = undefined;
-  /** Where the prefix of the input starts, once the pad planner has decided what that is. */
-  head: number | undefined = undefined;
+  /** The length of the input's prefix, once the pad planner has decided what that is. */
+  oldPrefixLength: number | undefined = undefined;
   /** An alignment that the symbol must have, whatever it had. */
   alignment = 1;
   /** In bytes; 0 if there is no new one. */
@@ -47,10 +49,14 @@ export class EntryPlan {
   shiftsBody = false;
 }
 
+type EntryView = Readonly<Omit<EntryPlan, 'outcome'> & { outcome: Readonly<Outcome> }>;
+
+const UNPLANNED = Object.assign(new EntryPlan(), { isShared: true });
+
 export class Plan {
   readonly sections = new Map<Code, SectionPlan>();
   /** By `functionIndex`. */
-  readonly entries: EntryPlan[];
+  private readonly entries: EntryPlan[];
   /** References that go elsewhere in their section; undefined for those that a feature takes over. */
   readonly redirected = new Map<Reference, { target: number; side: Side } | undefined>();
   /** Run once the code has moved and its tables are fixed: they add sections and symbols. */
@@ -60,15 +66,34 @@ export class Plan {
   readonly declared: FunctionReport[] = [];
 
   constructor(functionCount: number) {
-    this.entries = Array.from({ length: functionCount }, () => new EntryPlan());
+    this.entries = new Array<EntryPlan>(functionCount).fill(UNPLANNED);
   }
 
   get isEmpty(): boolean {
     return this.sections.size === 0 && this.finishers.length === 0;
   }
 
-  entryOf(region: Region): EntryPlan {
+  /** The first `ownEntry` replaces it, so do not hold on to it. */
+  entryOf(region: Region): EntryView {
     return this.entries[region.functionIndex]!;
+  }
+
+  /** A function's plan, to be changed. */
+  ownEntry({ functionIndex }: Region): EntryPlan {
+    const entry = this.entries[functionIndex]!;
+    if (!entry.isShared) return entry;
+    const own = Object.assign(new EntryPlan(), entry);
+    own.isShared = false;
+    own.outcome = { ...entry.outcome };
+    return (this.entries[functionIndex] = own);
+  }
+
+  /** Gives a function a plan that others have too. Returns false if it has one already. */
+  shareEntry({ functionIndex }: Region, entry: EntryPlan): boolean {
+    if (this.entries[functionIndex] !== UNPLANNED) return false;
+    entry.isShared = true;
+    this.entries[functionIndex] = entry;
+    return true;
   }
 
   sectionOf(code: Code): SectionPlan {
@@ -78,24 +103,18 @@ export class Plan {
   }
 
   skip(region: Region, feature: Feature, reason: SkipReason): void {
-    addSkip(this.entryOf(region).outcome, feature, reason);
-  }
-
-  /** Ask `whyNoPrefix` first. */
-  addPrefix(region: Region, bytes: Uint8Array): void {
-    this.sectionOf(region.code);
-    this.entryOf(region).prefix = bytes;
+    addSkip(this.ownEntry(region).outcome, feature, reason);
   }
 
   /** Goes before everything else behind the symbol. Ask `whyNotAtStart` first. */
   addLandingPad(region: Region, bytes: Uint8Array): void {
-    this.entryOf(region).landingPadLength = bytes.length;
+    this.ownEntry(region).landingPadLength = bytes.length;
     this.addAtEntry(region, new Edit(region.start, Slot.LandingPad, bytes));
   }
 
   /** For an `editAtEntry`; ask `whyNotAtEntry` first. Returns its id in the section's list. */
   addAtEntry(region: Region, edit: Edit): number {
-    this.entryOf(region).shiftsBody = true;
+    if (!this.entryOf(region).shiftsBody) this.ownEntry(region).shiftsBody = true;
     return this.sectionOf(region.code).edits.add(edit);
   }
 
@@ -122,22 +141,30 @@ export function editAtEntry(
   return new Edit(padEnd, padEnd > start ? slot - Slot.Pad + Slot.TrailingPad : slot, bytes);
 }
 
-export function whyNotAtStart({ obstacle, code, start }: Region): SkipReason | undefined {
+export function whyNotAtStart({
+  code,
+  start,
+  quirks: { obstacle },
+}: Region): SkipReason | undefined {
   return obstacle ?? code.pins.within(positionAfter(start, Side.Entry));
 }
 
 export function whyNotAtEntry(region: Region): SkipReason | undefined {
-  const { obstacle, code, start, padEnd } = region;
+  const {
+    code,
+    start,
+    padEnd,
+    quirks: { obstacle },
+  } = region;
   if (padEnd === start) return whyNotAtStart(region);
   return obstacle ?? code.pins.within(positionOf(padEnd, Side.End) - 1);
 }
 
 /** Why nothing can go, and no alignment can change, before a function's symbol. */
 export function whyNoPrefix({
-  obstacle,
-  prefixObstacle,
   code,
   head,
+  quirks: { obstacle, prefixObstacle },
 }: Region): SkipReason | undefined {
   return obstacle ?? code.pins.within(positionAfter(head, Side.End)) ?? prefixObstacle;
 }

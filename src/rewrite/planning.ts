@@ -5,7 +5,6 @@ import type { Settings } from '../settings';
 import type { Analysis, FunctionRegion, Region } from './analysis/model';
 import type { RewriteContext } from './context';
 import { Plan } from './plan';
-import type { RunFacts } from './run-facts';
 import { ScratchLive } from './scratch-live/find';
 
 /** What a feature's planner works with. */
@@ -15,7 +14,6 @@ export class Planning {
   readonly selected: FunctionRegion[];
   /** Whether the object has landing pads, or is getting them. */
   readonly needsLandingPads: boolean;
-  readonly facts: RunFacts | undefined;
   private looping: Set<Region> | undefined;
   private reliances: ScratchLive | undefined;
 
@@ -24,7 +22,6 @@ export class Planning {
     readonly settings: Settings,
     readonly context: RewriteContext,
   ) {
-    this.facts = context.facts;
     this.selected = analysis.functions.filter(({ symbol }) => isSelected(settings, symbol));
     const isAsked = settings.cfProtection === 'full' || settings.cfProtection === 'branch';
     this.needsLandingPads = isAsked || (readFeatureBits(analysis.object) & FeatureBit.Branch) !== 0;

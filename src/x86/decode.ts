@@ -17,30 +17,61 @@ import {
 } from './measure';
 import { ONE_BYTE, Shape, TWO_BYTE } from './opcodes';
 
-/** By ModRM byte: its own length with SIB and displacement; 0 where more must be looked at. */
-const MODRM_LENGTHS = new Uint8Array(256).map((_, modrm) => {
-  const mod = modrm >> 6;
-  const hasSib = mod < 3 && (modrm & 7) === 4;
-  if (mod === 0) return hasSib || (modrm & 7) === 5 ? 0 : 1;
-  return (hasSib ? 2 : 1) + (mod === 1 ? 1 : mod === 2 ? 4 : 0);
-});
-
-const OTHER = Kind.Other << Bits.Kind;
-
-/** Most instructions have no prefix but REX, and no field. Those take no further call. */
-export function decode(code: Uint8Array, start: number, end: number): Instruction {
-  if (start + MAX_LENGTH > end) return decodeAny(code, start, end);
-  const rex = code[start]! >> 4 === 4 ? 1 : 0;
-  const shape = ONE_BYTE[code[start + rex]!];
-  if (shape === Shape.Plain) return (rex + 1) | OTHER;
-  if (shape === Shape.ModRM || shape === Shape.ModRMImm8) {
-    const length = MODRM_LENGTHS[code[start + rex + 1]!]!;
-    if (length !== 0) return (rex + length + (shape === Shape.ModRM ? 1 : 2)) | OTHER;
-  }
-  return decodeAny(code, start, end);
+/** What leads up to an opcode: at most one legacy prefix, a REX prefix and 0f, in that order. */
+const enum Lead {
+  OperandSize = 1,
+  Repeat = 2,
+  /** Times one to four, for its W and B bits. */
+  Rex = 3,
+  TwoByte = 15,
+  Count = 30,
 }
 
-function decodeAny(code: Uint8Array, start: number, end: number): Instruction {
+/** The lead, the opcode, ModRM and SIB. */
+const LOOK_AHEAD = 6;
+
+/**
+ * By lead, opcode and the byte behind it: what `decodeAny` made of them, or 0 if it was not asked
+ * or needed more. Code repeats a few thousand of these, and only their pages are ever touched.
+ */
+const REMEMBERED = new Uint16Array(Lead.Count << 16);
+
+export function decode(code: Uint8Array, start: number, end: number): Instruction {
+  if (start + LOOK_AHEAD > code.length) return decodeAny(code, start, end);
+  let at = start;
+  let opcode = code[at++]!;
+  let lead: number =
+    opcode === 0x66 ? Lead.OperandSize : opcode >> 1 === 0xf2 >> 1 ? Lead.Repeat : 0;
+  if (lead !== 0) opcode = code[at++]!;
+  if (opcode >> 4 === 4) {
+    lead += Lead.Rex * (1 + (opcode & 1) + ((opcode >> 2) & 2));
+    opcode = code[at++]!;
+  }
+  if (opcode === 0x0f) {
+    lead += Lead.TwoByte;
+    opcode = code[at++]!;
+  }
+  const next = code[at]!;
+  // A SIB byte with no base adds a displacement that ModRM does not show.
+  if ((next & 0xc7) === 4 && (code[at + 1]! & 7) === 5) return decodeAny(code, start, end);
+  const key = (lead << 16) | (opcode << 8) | next;
+  const known = REMEMBERED[key]!;
+  if (known !== 0) return start + (known & 15) <= end ? known : INVALID;
+  const instruction = decodeAny(code, start, end);
+  if (instruction < Bits.Unusual && !isEscape(lead, opcode)) REMEMBERED[key] = instruction;
+  return instruction;
+}
+
+/** Whether the real opcode is still to come. */
+function isEscape(lead: number, opcode: number): boolean {
+  if (lead >= Lead.TwoByte) return opcode === 0x38 || opcode === 0x3a;
+  const shape = ONE_BYTE[opcode];
+  if (shape !== Shape.Special) return shape === Shape.Prefix || shape === Shape.Rex;
+  return opcode >> 1 === 0xc4 >> 1 || opcode === 0x62 || opcode === 0x8f || opcode === 0xd5;
+}
+
+/** Exported for the test that holds `decode` to it. */
+export function decodeAny(code: Uint8Array, start: number, end: number): Instruction {
   let at = start;
   let prefixes = 0;
   let opcode = code[at++]!;
@@ -238,8 +269,8 @@ function rex2(code: Uint8Array, start: number, at: number, end: number, legacy: 
   const prefixes = (legacy & ~Prefixes.Rex) | (payload & Prefixes.Rex);
   if (payload & 0x80) return twoByte(code, start, at + 2, end, opcode, prefixes);
   const row = opcode >> 4;
-  const isEscape = [0x0f, 0x62, 0xc4, 0xc5, 0xd5].includes(opcode);
-  if (isEscape || row === 0x7 || row === 0xa || row === 0xe) return INVALID;
+  const isReserved = [0x0f, 0x62, 0xc4, 0xc5, 0xd5].includes(opcode);
+  if (isReserved || row === 0x7 || row === 0xa || row === 0xe) return INVALID;
   const shape = ONE_BYTE[opcode]!;
   if (shape === Shape.Special) return special(code, start, at + 2, end, opcode, prefixes);
   return regular(code, start, at + 2, end, shape, prefixes);

@@ -69,25 +69,32 @@ function decode(analysis: Analysis, options: AnalysisOptions): void {
     if (frame || (symbol && symbol.role !== Role.Untyped)) tracer.trace(region, region.start);
   }
   for (const { section, landingPads } of analysis.unwind.frames) {
-    const code = analysis.codeOf[section];
-    for (const pad of landingPads) if (code) tracer.trace(code.regionAt(pad), pad);
+    const code = landingPads.length > 0 && analysis.codeOf[section];
+    if (code) for (const pad of landingPads) tracer.trace(code.regionAt(pad), pad);
   }
+  surveyAll(regions, new Survey(analysis, tracer));
+}
 
-  // Code found in one region can lead into another that was surveyed before.
-  const survey = new Survey(analysis, tracer);
+/** Code found in one region can lead into another that was surveyed before. */
+function surveyAll(regions: Region[], survey: Survey): void {
   const surveyedCounts = allocateWords(regions.length).fill(-1);
   for (let settled = false; !settled;) {
     settled = true;
-    regions.forEach((region, index) => {
-      if (surveyedCounts[index] === region.instructionCount) return;
+    for (let index = 0; index < regions.length; index++) {
+      const region = regions[index]!;
+      if (surveyedCounts[index] === region.instructionCount) continue;
       settled = false;
       const endToEnd = survey.survey(region);
-      // Code behind a gap can also lead back into it.
-      const isStale = region.opaque.some(({ start }) => region.code.isInstruction(start));
+      const isStale = region.quirks.opaque.length > 0 && leadsIntoOpaque(region);
       surveyedCounts[index] = isStale ? -1 : region.instructionCount;
-      if (endToEnd !== region.instructionCount) region.isDoubtful = hasOverlap(region);
-    });
+      if (endToEnd !== region.instructionCount) region.ownQuirks().isDoubtful = hasOverlap(region);
+    }
   }
+}
+
+/** Code behind a gap can also lead back into it. */
+function leadsIntoOpaque({ code, quirks }: Region): boolean {
+  return quirks.opaque.some(({ start }) => code.isInstruction(start));
 }
 
 /** A jump over a `lock` prefix does not count: both readings end at the same byte. */
@@ -117,7 +124,7 @@ function pinLabelArithmetic(analysis: Analysis, { editsInside }: AnalysisOptions
   const explained = coder && readSwitchTables(analysis, coder, regions);
   for (const region of regions) {
     if (explained?.has(region)) continue;
-    region.hasHiddenLabels = region.indirectJumps.length > 0;
+    region.ownQuirks().hasHiddenLabels = region.quirks.indirectJumps.length > 0;
     pinBody(region);
   }
 }

@@ -14,6 +14,7 @@ import {
   Certainty,
   type Code,
   Mark,
+  NO_QUIRKS,
   type Opaque,
   type Reference,
   type Region,
@@ -35,8 +36,9 @@ export function pinHiddenDistances(analysis: Analysis): void {
     else if (reference.use !== Use.Jump) pinLabel(analysis, reference);
   }
   for (const code of analysis.codes) {
-    for (const region of code.regions) pinRegion(analysis, region);
-    for (const reference of code.direct) if (reference.from!.isDoubtful) pinReference(reference);
+    for (const region of code.regions) if (region.quirks !== NO_QUIRKS) pinRegion(analysis, region);
+    for (const reference of code.direct)
+      if (reference.from!.quirks.isDoubtful) pinReference(reference);
     if (code.unresolved?.size) pinUnresolvedRelocations(analysis, code);
   }
 }
@@ -62,22 +64,22 @@ function pinLabel(analysis: Analysis, reference: Reference): void {
   const { from, to, target } = reference;
   const { code } = to;
   if (reference.use === Use.Case || (target === to.start && to.startsWithCode)) return;
-  if (target >= to.codeEnd) to.keepsTail ||= target < to.limit;
+  if (target >= to.codeEnd) to.ownQuirks().keepsTail ||= target < to.limit;
   if (code.instructionAt(target) < 0) {
     if (from?.code === code && !isHalfAddress(analysis.arch, reference))
       pinTableInCode(from, reference);
     return;
   }
   const use = addressUseOf(analysis.arch, reference);
-  if (use === AddressUse.Dereferenced && !reference.isNamed) to.isDoubtful = true;
+  if (use === AddressUse.Dereferenced && !reference.isNamed) to.ownQuirks().isDoubtful = true;
   if (use === AddressUse.Dereferenced || !code.isInstruction(target)) pinBody(to);
   if (!from || reference.isNamed) return;
   const isOwnLabel = from.owner === to.owner && code.isInstruction(target);
   if (use !== AddressUse.Dereferenced && (isOwnLabel || to.startsUnreached(target))) return;
   // It may be the address of nearby data with a bias, such as `table - 128`.
-  if (to.opaque.length > 0)
-    pinBetween(code, target, Side.Entry, to.opaque.at(-1)!.start, Side.Instruction);
-  const before = to.previous?.opaque.at(-1);
+  if (to.quirks.opaque.length > 0)
+    pinBetween(code, target, Side.Entry, to.quirks.opaque.at(-1)!.start, Side.Instruction);
+  const before = to.previous?.quirks.opaque.at(-1);
   if (before?.end === to.start)
     pinBetween(code, before.start, Side.Instruction, target, Side.Entry);
 }
@@ -86,8 +88,8 @@ function pinLabel(analysis: Analysis, reference: Reference): void {
 function pinTableInCode(user: Region, { target, use }: Reference): void {
   const { code } = user;
   if (use !== Use.Address) return;
-  if (user.indirectJumps.length > 0) {
-    pinBetween(code, user.indirectJumps[0]!, Side.Instruction, target, Side.Instruction);
+  if (user.quirks.indirectJumps.length > 0) {
+    pinBetween(code, user.quirks.indirectJumps[0]!, Side.Instruction, target, Side.Instruction);
   }
   const reached: number[] = [];
   for (let at = target; at + 4 <= code.bytes.length && !code.isInstruction(at); at += 4) {
@@ -98,22 +100,26 @@ function pinTableInCode(user: Region, { target, use }: Reference): void {
   }
   // Small constants hit instructions by chance, so ask for a jump or for function entries.
   const isEntry = (offset: number) => code.regionAt(offset).start === offset;
-  if (user.indirectJumps.length === 0 && !reached.every(isEntry)) return;
+  if (user.quirks.indirectJumps.length === 0 && !reached.every(isEntry)) return;
   for (const destination of reached)
     pinBetween(code, target, Side.Instruction, destination, Side.Entry);
 }
 
 function pinRegion(analysis: Analysis, region: Region): void {
-  const { code, opaque, codeEnd } = region;
+  const {
+    code,
+    codeEnd,
+    quirks: { opaque },
+  } = region;
   if (opaque.length > 0) {
-    region.keepsTail ||= opaque.at(-1)!.end > codeEnd;
-    region.holdsData = opaque[0]!.start < codeEnd;
+    region.ownQuirks().keepsTail ||= opaque.at(-1)!.end > codeEnd;
+    region.ownQuirks().holdsData = opaque[0]!.start < codeEnd;
     for (const range of opaque) pinOpaque(analysis, region, range);
   }
-  if (region.isUndecodable || region.isDoubtful) {
-    region.holdsData = region.isDoubtful = true;
+  if (region.quirks.isUndecodable || region.quirks.isDoubtful) {
+    region.ownQuirks().holdsData = region.ownQuirks().isDoubtful = true;
     // The last instruction may run on past the next symbol.
-    const last = region.isUndecodable && opaque.at(-1);
+    const last = region.quirks.isUndecodable && opaque.at(-1);
     if (last) pinBetween(code, region.padEnd, Side.Body, last.end, Side.End);
     if (last && last.end === region.limit && isCutOff(analysis, code, last)) {
       pinBetween(code, last.start, Side.Instruction, last.end, Side.Instruction);
@@ -121,8 +127,9 @@ function pinRegion(analysis: Analysis, region: Region): void {
     const all = { start: region.start, end: codeEnd, certainty: Certainty.Unknown };
     pinOpaque(analysis, region, all);
   }
-  if (region.unproved.length > 0 && hasEscapingLabel(region)) region.holdsData = true;
-  if (region.holdsData) pinBody(region);
+  if (region.quirks.unproved.length > 0 && hasEscapingLabel(region))
+    region.ownQuirks().holdsData = true;
+  if (region.quirks.holdsData) pinBody(region);
 }
 
 /** Whether the range failed to decode only because its region ends. */
@@ -132,7 +139,10 @@ function isCutOff({ arch }: Analysis, { bytes }: Code, { start }: Opaque): boole
 
 /** Bytes that decode, but that nothing in the function can reach, may be data after all. */
 function hasEscapingLabel(region: Region): boolean {
-  const { code, unproved } = region;
+  const {
+    code,
+    quirks: { unproved },
+  } = region;
   return !jumpsIndirectly(region) && unproved.some((start) => code.marks[start]! & Mark.Taken);
 }
 
@@ -140,8 +150,8 @@ function hasEscapingLabel(region: Region): boolean {
 function pinOpaque({ arch }: Analysis, region: Region, { start, end, certainty }: Opaque): void {
   const { code } = region;
   const { bytes, marks } = code;
-  const mayRun = region.isUndecodable || region.isDoubtful || jumpsIndirectly(region);
-  if (certainty === Certainty.DeclaredData && !region.isUndecodable) return;
+  const mayRun = region.quirks.isUndecodable || region.quirks.isDoubtful || jumpsIndirectly(region);
+  if (certainty === Certainty.DeclaredData && !region.quirks.isUndecodable) return;
   if (certainty === Certainty.ReadData && !mayRun) return;
   if (certainty !== Certainty.LooksLikeCode) {
     arch.scanForTargets(bytes, start, end, mayRun, (site, target, isBranch) => {

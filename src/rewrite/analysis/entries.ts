@@ -40,15 +40,16 @@ export function listFunctions(analysis: Analysis): void {
     if (isInitFragment(section)) pinSection(code, 'init-fragment');
     for (const region of code.regions) {
       const role = region.symbol?.role;
-      if (role === Role.Untyped && looksLikeCode(region)) region.obstacle = 'untyped-symbol';
+      if (role === Role.Untyped && looksLikeCode(region))
+        region.ownQuirks().obstacle = 'untyped-symbol';
       else if (role !== Role.Entry) continue;
       region.functionIndex = functions.push(region as FunctionRegion) - 1;
-      if (region.isUndecodable) region.obstacle ??= 'undecodable';
+      if (region.quirks.isUndecodable) region.ownQuirks().obstacle ??= 'undecodable';
       if (arch.isSignalTrampoline(code.bytes, region.body)) {
-        region.obstacle = 'signal-trampoline';
+        region.ownQuirks().obstacle = 'signal-trampoline';
         pinBody(region);
       }
-      region.prefixObstacle ??= prefixObstacleOf(region);
+      if (hasDataInFront(region)) region.ownQuirks().prefixObstacle = 'prefix-data';
     }
   }
   markAmbiguousEnds(analysis);
@@ -63,18 +64,19 @@ function isInitFragment(section: Section): boolean {
 function looksLikeCode(region: Region): boolean {
   return (
     region.code.isInstruction(region.start) ||
-    region.opaque[0]?.certainty === Certainty.LooksLikeCode
+    region.quirks.opaque[0]?.certainty === Certainty.LooksLikeCode
   );
 }
 
 /** Data that nothing points at can only be reached from the function that follows it. */
-function prefixObstacleOf({ previous, head, start, code, typeHash }: Region) {
-  if (typeHash >= 0) return 'prefix-data';
-  const data = previous?.opaque.at(-1);
-  if (!previous || !data || (data.end !== start && data.end !== head)) return undefined;
-  const isClaimed = previous.labels.some(({ target }) => code.instructionAt(target) < 0);
+function hasDataInFront({ previous, head, start, code, quirks }: Region): boolean {
+  if (quirks.typeHash >= 0) return true;
+  if (!previous || previous.quirks.opaque.length === 0) return false;
+  const data = previous.quirks.opaque.at(-1)!;
+  if (data.end !== start && data.end !== head) return false;
+  const isClaimed = previous.quirks.labels.some(({ target }) => code.instructionAt(target) < 0);
   const isShort = data.end - data.start <= 8 && !(code.marks[data.start]! & Mark.Taken);
-  return isClaimed && !isShort ? undefined : 'prefix-data';
+  return !isClaimed || isShort;
 }
 
 /** Where data runs up to a function, a label for the data's end looks like the function. */
@@ -83,14 +85,18 @@ function markAmbiguousEnds(analysis: Analysis): void {
   for (const { use, isNamed, to, target } of analysis.references) {
     if (use !== Use.Address || isNamed || target !== to.start) continue;
     const { previous } = to;
-    if (previous?.opaque.at(-1)?.end !== target || seen.has(to)) continue;
+    if (previous?.quirks.opaque.at(-1)?.end !== target || seen.has(to)) continue;
     seen.add(to);
-    if (!endsWithLiterals(analysis, previous)) to.prefixObstacle ??= 'ambiguous-address';
+    if (!endsWithLiterals(analysis, previous))
+      to.ownQuirks().prefixObstacle ??= 'ambiguous-address';
   }
 }
 
 /** Values that instructions load one by one: nothing walks through them to an end. */
-function endsWithLiterals({ arch }: Analysis, { labels, codeEnd, limit }: Region): boolean {
+function endsWithLiterals(
+  { arch }: Analysis,
+  { codeEnd, limit, quirks: { labels } }: Region,
+): boolean {
   const inTail = labels.filter(({ target }) => target >= codeEnd);
   const isLoad = (label: Reference) => label.use === Use.Access || isHalfAddress(arch, label);
   return inTail.every(isLoad) && inTail.some(({ target }) => limit - target <= LONGEST_LITERAL);
@@ -105,7 +111,7 @@ function markSplitStacks({ object, codes }: Analysis): void {
     for (let index = 0; table && index < table.count; index++) {
       if (!/^__morestack(_large_model)?$/.test(symbols.name(table.symbol(index)))) continue;
       const region = code.regionAt(table.offset(index));
-      region.owner.obstacle = 'split-stack';
+      region.owner.ownQuirks().obstacle = 'split-stack';
       // `__morestack` resumes one byte behind its return address.
       pinBody(region);
     }
@@ -114,11 +120,11 @@ function markSplitStacks({ object, codes }: Analysis): void {
 
 /** Such a frame starts before its function, since unwinders look up the return address minus 1. */
 function pinSignalFrames({ unwind, codeOf }: Analysis): void {
-  for (const { isSignalFrame, section, start } of unwind.frames) {
-    const code = isSignalFrame ? codeOf[section] : undefined;
+  for (const { cie, section, start } of unwind.frames) {
+    const code = cie.isSignalFrame ? codeOf[section] : undefined;
     const region = code?.regionAt(start);
     if (!region || region.start === start || region.limit - start > 4) continue;
-    region.keepsTail = true;
+    region.ownQuirks().keepsTail = true;
     pinBetween(
       region.code,
       start,

@@ -25,12 +25,17 @@ export function findRecordedFunctions(arch: Architecture, records: Reference[]):
   for (const { to, target } of records) {
     const { code, next } = to;
     if (to.symbol && target <= to.body && (target === to.start || target < to.end)) {
-      to.hasRecord = true;
+      to.ownQuirks().hasRecord = true;
     } else if (
       next &&
-      isPrefix(arch, code, target, next.typeHash > target ? next.typeHash : next.start)
+      isPrefix(
+        arch,
+        code,
+        target,
+        next.quirks.typeHash > target ? next.quirks.typeHash : next.start,
+      )
     ) {
-      next.hasRecord = true;
+      next.ownQuirks().hasRecord = true;
       next.head = target;
     }
   }
@@ -48,7 +53,13 @@ function isPrefix(arch: Architecture, code: Code, start: number, end: number): b
 export function measureRecordedPads({ arch, codes }: Analysis): void {
   for (const code of codes) {
     for (const region of code.regions) {
-      const { hasRecord, start, body, end, limit } = region;
+      const {
+        start,
+        body,
+        end,
+        limit,
+        quirks: { hasRecord },
+      } = region;
       // Behind a landing pad, a loop can start where the NOPs do: then they are no pad.
       if (!hasRecord || (body > start && code.marks[body]! & Mark.Target)) continue;
       region.padEnd = endOfNops(arch, code, body, Math.min(end, region.next?.head ?? limit));

@@ -47,7 +47,7 @@ export function callsThroughGot({ arch }: Analysis, region: Region, load: number
     } else if (kind === Kind.Return) result.escapes ||= isAmong(resultRegisters);
     // A switch or a jump to a cold part goes on where this walk does not follow.
     else if (leaves && !isCall(kind))
-      result.escapes ||= region.labels.length > 0 || region.owner.parts.length > 0;
+      result.escapes ||= region.quirks.labels.length > 0 || region.owner.quirks.parts.length > 0;
 
     if (isAmong(use.general.overwrites) || (isCall(kind) && isAmong(convention.general.scratch)))
       continue;

@@ -27,7 +27,7 @@ export function findLabelArithmetic(analysis: Analysis): Set<Region> {
     } else if (from === to) {
       const isTerm = () => addressUseOf(analysis.arch, reference) === AddressUse.Arithmetic;
       if (anchored.has(to) && !reference.isNamed) reference.side = Side.Body;
-      else if (to.indirectJumps.length > 0 && (jumpsToSums(to) || isTerm())) {
+      else if (to.quirks.indirectJumps.length > 0 && (jumpsToSums(to) || isTerm())) {
         if (settleOwnAddress(reference, isTerm())) found.add(to);
       }
     }
@@ -45,18 +45,22 @@ function settleOwnAddress(reference: Reference, isTerm: boolean): boolean {
   // A global function's own address would go through its symbol.
   const isLabel = !reference.isNamed && (isTerm || to.symbol?.isGlobal);
   if (isLabel && to.body === to.start) reference.side = Side.Body;
-  else if (isLabel || isTerm || to.labels.length === 0) to.obstacle = 'ambiguous-address';
+  else if (isLabel || isTerm || to.quirks.labels.length === 0)
+    to.ownQuirks().obstacle = 'ambiguous-address';
   return true;
 }
 
 function computesJumpTarget({ arch }: Analysis, region: Region): boolean {
-  const { code, indirectJumps } = region;
+  const {
+    code,
+    quirks: { indirectJumps },
+  } = region;
   if (indirectJumps.some((at) => arch.isComputedJump(code, at))) return true;
   return indirectJumps.length > 0 && hasUnexplainedCode(region);
 }
 
 export function hasUnexplainedCode(region: Region): boolean {
-  return region.unreached.some((run) => !isExplained(region, run));
+  return region.quirks.unreached.some((run) => !isExplained(region, run));
 }
 
 /** Whether some pointer or branch leads to code that flow from the entry does not reach. */

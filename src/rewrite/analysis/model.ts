@@ -89,37 +89,13 @@ export function append<T>(list: T[], item: T): T[] {
   return list;
 }
 
-/**
- * The stretch from one function, part or unwind entry to the next. Regions tile their section:
- *
- *     head  prefix  start  landing pad  body  pad  padEnd  code  codeEnd  fill or data  limit
- *
- * The prefix and the pad are those the input already has. The prefix lies before `start`, so in
- * the previous region.
- */
-export class Region {
-  head: number;
-  body: number;
-  padEnd: number;
-  /** Behind the last instruction. */
-  codeEnd: number;
-  /** Where its size or its unwind entry says it ends, which may pass `limit`; else `limit`. */
-  end = 0;
-  limit = 0;
-  isSized = false;
-  previous: Region | undefined = undefined;
-  next: Region | undefined = undefined;
-  frame: Frame | undefined = undefined;
-  /** Its index in `Analysis.functions`, or -1. */
-  functionIndex = -1;
-  /** The function that a part belongs to; for any other region, itself. */
-  owner: Region = this;
+/** What most regions do not have. Those share one instance, which halves their size. */
+export class Quirks {
   parts: Region[] = NOTHING;
   hasRecord = false;
   /** Where the type hash before it starts, which callers read at a fixed distance; or -1. */
   typeHash = -1;
 
-  instructionCount = 0;
   fallsThrough = false;
   isUndecodable = false;
   /** Its instructions overlap, or code reads them: what was decoded may be data. */
@@ -146,6 +122,38 @@ export class Region {
   obstacle: SkipReason | undefined = undefined;
   /** Why nothing may come between it and the bytes before it. */
   prefixObstacle: SkipReason | undefined = undefined;
+}
+
+export const NO_QUIRKS: Readonly<Quirks> = new Quirks();
+
+/**
+ * The stretch from one function, part or unwind entry to the next. Regions tile their section:
+ *
+ *     head  prefix  start  landing pad  body  pad  padEnd  code  codeEnd  fill or data  limit
+ *
+ * The prefix and the pad are those the input already has. The prefix lies before `start`, so in
+ * the previous region.
+ */
+export class Region {
+  head: number;
+  body: number;
+  padEnd: number;
+  /** Behind the last instruction. */
+  codeEnd: number;
+  /** Where its size or its unwind entry says it ends, which may pass `limit`; else `limit`. */
+  end = 0;
+  limit = 0;
+  isSized = false;
+  previous: Region | undefined = undefined;
+  next: Region | undefined = undefined;
+  frame: Frame | undefined = undefined;
+  /** Its index in `Analysis.functions`, or -1. */
+  functionIndex = -1;
+  /** The function that a part belongs to; for any other region, itself. */
+  owner: Region = this;
+  instructionCount = 0;
+  /** The first `ownQuirks` replaces it, so do not hold on to it. */
+  quirks = NO_QUIRKS;
 
   constructor(
     readonly code: Code,
@@ -155,12 +163,17 @@ export class Region {
     this.head = this.body = this.padEnd = this.codeEnd = start;
   }
 
+  /** Its quirks, to be changed. */
+  ownQuirks(): Quirks {
+    return this.quirks === NO_QUIRKS ? (this.quirks = new Quirks()) : this.quirks;
+  }
+
   get isPart(): boolean {
     return this.symbol?.role === Role.Part;
   }
 
   startsUnreached(offset: number): boolean {
-    const { unreached } = this;
+    const { unreached } = this.quirks;
     const run = unreached[partitionPoint(unreached.length, (at) => unreached[at]![1] < offset)];
     return run?.includes(offset) ?? false;
   }

@@ -149,11 +149,11 @@ function markInstructionPointers(references: Reference[]): void {
     if (isNamed && isFunctionStart(reference)) continue;
     if (!listed.has(to) && !to.symbol?.isGlobal) {
       // It may be the first instruction, or a handler that is listed beside the instructions.
-      to.obstacle = 'ambiguous-address';
+      to.ownQuirks().obstacle = 'ambiguous-address';
       continue;
     }
     // They may also be labels, for a jump that finds the table through a pointer.
-    to.hasHiddenLabels ||= to.indirectJumps.length > 0;
+    to.ownQuirks().hasHiddenLabels ||= to.quirks.indirectJumps.length > 0;
     reference.side = Side.Instruction;
     reference.use = Use.Record;
     pinBody(reference.to);

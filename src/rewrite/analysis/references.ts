@@ -107,7 +107,7 @@ function register(analysis: Analysis, reference: Reference): Reference {
     if (target !== to.start) to.code.marks[target]! |= Mark.Target;
   } else if (target !== to.start || to.symbol?.role !== Role.Entry) {
     to.code.marks[target]! |= Mark.Taken;
-    to.labels = append(to.labels, reference);
+    to.ownQuirks().labels = append(to.quirks.labels, reference);
   }
   return reference;
 }
@@ -121,7 +121,7 @@ export function joinParts(one: Region, other: Region): void {
     part.symbol!.names.some((partName) => partName.startsWith(`${name}.`));
   if (!owner.symbol.names.some(isNamedAfter)) return;
   part.owner = owner;
-  owner.parts = append(owner.parts, part);
+  owner.ownQuirks().parts = append(owner.quirks.parts, part);
 }
 
 /**
@@ -132,7 +132,7 @@ export function markRelocations(analysis: Analysis, code: Code): void {
   const { section, marks } = code;
   const table = section.relocations;
   if (!table) return;
-  for (let index = 0; index < table.count; index++) {
+  for (let index = 0, { count } = table; index < count; index++) {
     const type = table.type(index);
     const site = table.offset(index);
     if (type !== 0) marks[site]! |= Mark.Relocated;

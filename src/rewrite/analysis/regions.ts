@@ -75,7 +75,7 @@ class Divider {
     let region = this.last;
     if (!region || (start !== region.start && start >= this.claimed)) {
       // The frame of a signal trampoline starts a little early, in the fill.
-      if (frame.isSignalFrame) return;
+      if (frame.cie.isSignalFrame) return;
       region = this.open(start, undefined);
     }
     region.frame ??= frame;
@@ -130,14 +130,14 @@ function findDeclaredData(analysis: Analysis, codeSymbols: CodeSymbol[]): void {
     if (role === Role.TypeHash) {
       declare(code, start, start + size);
       const owner = code.regionAt(start + size);
-      if (owner.start === start + size) owner.typeHash = start;
+      if (owner.start === start + size) owner.ownQuirks().typeHash = start;
     } else if (
       role === Role.Entry &&
       signature >= 0 &&
       matchesAt(code.bytes, signature, SIGNATURE)
     ) {
       declare(code, signature, start);
-      code.regionAt(start).typeHash = signature;
+      code.regionAt(start).ownQuirks().typeHash = signature;
     }
   }
   for (let id = 1; id < symbols.count; id++) {

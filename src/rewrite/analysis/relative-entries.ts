@@ -89,7 +89,10 @@ export function resolveRelativeEntries(
 /** Whether some jump is seen to add this very address to an entry, which proves it the origin. */
 function isAddedToEntries({ arch }: Analysis, { takers }: TableStart): boolean {
   return takers.some(({ user, relocation }) => {
-    const { code, indirectJumps } = user!;
+    const {
+      code,
+      quirks: { indirectJumps },
+    } = user!;
     const load = code.instructionAt(code.section.relocations!.offset(relocation));
     return load >= 0 && indirectJumps.some((jump) => arch.findTableLoad?.(code, jump) === load);
   });
@@ -146,7 +149,7 @@ function settle({ object }: Analysis, { code, own }: Entry, symbol: number, targ
     return entry;
   pinBetween(code, Math.max(low, 0), Side.Entry, high, Side.Entry);
   for (const target of targets)
-    code.regionAt(target).hasHiddenLabels ||= !startsRegion(code, target);
+    code.regionAt(target).ownQuirks().hasHiddenLabels ||= !startsRegion(code, target);
   return high;
 }
 

@@ -52,7 +52,7 @@ export class Survey {
   /** Sets `region.opaque`, and returns the number of instructions that lie end to end. */
   survey(region: Region): number {
     const { marks } = region.code;
-    region.opaque = NOTHING;
+    if (region.quirks.opaque.length > 0) region.ownQuirks().opaque = NOTHING;
     if (this.labelsSeen > 0) this.readOffsets.clear();
     this.labelsSeen = 0;
     let count = 0;
@@ -79,10 +79,10 @@ export class Survey {
     }
 
     const isInSize = isInside && region.isSized;
+    if (!isInSize && !isRead && this.isFillToLimit(region, start)) return region.limit;
     const first = isRead
       ? start
       : this.skipNops(region, start, isInSize ? region.end : region.limit);
-    if (!isInSize && !isRead && this.isFillToLimit(region, start)) return region.limit;
     const leadsToCode = first === region.limit || code.isInstruction(first);
     if (first > start && (leadsToCode || (isInSize && first === region.end))) {
       return this.markNops(region, start, first);
@@ -107,25 +107,26 @@ export class Survey {
     if (isRead || !(isProved || isVouchedFor(region, first, run, isInside))) {
       return this.keep(region, start, run.end, Certainty.LooksLikeCode);
     }
-    if (!isProved) region.unproved = append(region.unproved, first);
+    if (!isProved) region.ownQuirks().unproved = append(region.quirks.unproved, first);
     const isTrap = kindOf(this.analysis.arch.decode(code.bytes, first, region.limit)) === Kind.Trap;
-    if (!isTrap) region.unreached = append(region.unreached, [start, first]);
+    if (!isTrap) region.ownQuirks().unreached = append(region.quirks.unreached, [start, first]);
     this.tracer.trace(region, start);
     return start;
   }
 
   private keep(region: Region, start: number, wantedEnd: number, certainty: Certainty): number {
+    const { marks } = region.code;
+    const limit = Math.min(wantedEnd, beforePrefix(region));
     let end = start + 1;
-    while (end < Math.min(wantedEnd, beforePrefix(region)) && !region.code.isInstruction(end))
-      end++;
-    region.opaque = append(region.opaque, { start, end, certainty });
+    while (end < limit && (marks[end]! & Mark.Length) === 0) end++;
+    region.ownQuirks().opaque = append(region.quirks.opaque, { start, end, certainty });
     return end;
   }
 
   private isRead(region: Region, offset: number): boolean {
     if ((region.code.marks[offset]! & Mark.Taken) === 0) return false;
-    for (; this.labelsSeen < region.labels.length; this.labelsSeen++) {
-      const label = region.labels[this.labelsSeen]!;
+    for (; this.labelsSeen < region.quirks.labels.length; this.labelsSeen++) {
+      const label = region.quirks.labels[this.labelsSeen]!;
       attachInstruction(this.analysis, label);
       const use = addressUseOf(this.analysis.arch, label);
       if (use === AddressUse.Dereferenced) this.readOffsets.add(label.target);
@@ -134,10 +135,11 @@ export class Survey {
   }
 
   /** Stops early at code, at a label and at declared data. */
-  private skipNops({ code, limit }: Region, start: number, end: number): number {
+  private skipNops({ code, limit }: Region, start: number, wantedEnd: number): number {
+    const end = Math.min(wantedEnd, limit);
     let at = start;
-    while (at < Math.min(end, limit) && (at === start || isUnclaimed(code, at))) {
-      const instruction = this.analysis.arch.decode(code.bytes, at, Math.min(end, limit));
+    while (at < end && (at === start || isUnclaimed(code, at))) {
+      const instruction = this.analysis.arch.decode(code.bytes, at, end);
       if (kindOf(instruction) !== Kind.Nop) break;
       at += lengthOf(instruction);
     }
@@ -220,17 +222,19 @@ export class Survey {
 
 /** The next function's recorded prefix is neither code nor data, unless it holds a type hash. */
 function beforePrefix({ next, limit }: Region): number {
-  return next && next.typeHash < 0 ? next.head : limit;
+  return next && next.quirks.typeHash < 0 ? next.head : limit;
 }
 
 export function jumpsIndirectly({ owner }: Region): boolean {
   return (
-    owner.indirectJumps.length > 0 || owner.parts.some((part) => part.indirectJumps.length > 0)
+    owner.quirks.indirectJumps.length > 0 ||
+    owner.quirks.parts.some((part) => part.quirks.indirectJumps.length > 0)
   );
 }
 
 function isUnclaimed(code: Code, at: number): boolean {
-  return (code.marks[at]! & (Mark.Length | Mark.Taken)) === 0 && code.endOfDeclaredData(at) === at;
+  if ((code.marks[at]! & (Mark.Length | Mark.Taken)) !== 0) return false;
+  return code.declaredData.length === 0 || code.endOfDeclaredData(at) === at;
 }
 
 /** Undecodable bytes last until something else is known to start. */
@@ -258,17 +262,18 @@ function isStartOrOwnCode(region: Region, target: number): boolean {
 }
 
 function isProvedCode(region: Region, run: Run, isInside: boolean): boolean {
-  if (region.code.isMapped || (region.isPart && region.opaque.length === 0)) return true;
+  if (region.code.isMapped || (region.isPart && region.quirks.opaque.length === 0)) return true;
   if (!isInside || !region.isSized) return false;
   // Data holds no relocated branch. One that hits known code by chance needs a second witness.
   if (run.hasRelocation && run.callsSymbol) return true;
-  const isWitnessed = region.frame !== undefined && region.opaque.length === 0 && !run.isUnusual;
+  const isWitnessed =
+    region.frame !== undefined && region.quirks.opaque.length === 0 && !run.isUnusual;
   return isWitnessed && (run.joinsCode || run.callsSymbol || run.hasRelocation);
 }
 
 /** Good enough to decode; but if its address is taken, the body stays in one piece. */
 function isVouchedFor(region: Region, start: number, run: Run, isInside: boolean): boolean {
-  if (!isInside || region.opaque.length > 0) return false;
+  if (!isInside || region.quirks.opaque.length > 0) return false;
   if ((region.code.marks[start]! & Mark.Taken) === 0 || jumpsIndirectly(region)) return true;
   // Its address leaves the function: a receiver of a non-local goto, or data passed to a callee.
   if (!run.isUnusual && (run.joinsCode || region.code.isInstruction(run.end))) return true;

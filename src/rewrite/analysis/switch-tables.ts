@@ -53,7 +53,7 @@ export function readSwitchTables(analysis: Analysis, coder: SwitchCoder, regions
     for (const table of tables) {
       analysis.switchTables.push(table);
       for (const { jump } of table.dispatches)
-        region.switchJumps = append(region.switchJumps, jump);
+        region.ownQuirks().switchJumps = append(region.quirks.switchJumps, jump);
       for (const target of new Set(table.targets.slice(0, table.caseCount)))
         addCase(analysis, table, target);
     }
@@ -79,7 +79,7 @@ function explainAll({ arch }: Analysis, region: Region, tables: SwitchTable[]): 
   const bases = new Set(tables.flatMap(({ dispatches }) => dispatches.map(({ base }) => base)));
   const isOtherSum = (label: Reference) =>
     !bases.has(label.instruction) && addressUseOf(arch, label) === AddressUse.Arithmetic;
-  return tables.length > 0 && !region.labels.some(isOtherSum) && !hasUnexplainedCode(region);
+  return tables.length > 0 && !region.quirks.labels.some(isOtherSum) && !hasUnexplainedCode(region);
 }
 
 class TableFinder {
@@ -97,7 +97,11 @@ class TableFinder {
   }
 
   find(): SwitchTable[] | undefined {
-    const { code, start, indirectJumps } = this.region;
+    const {
+      code,
+      start,
+      quirks: { indirectJumps },
+    } = this.region;
     let open: Dispatch[] = [];
     for (const jump of indirectJumps) {
       const dispatch = this.coder.matchDispatch(code.bytes, start, jump);

@@ -52,7 +52,7 @@ export class Tracer {
       if (at >= dataFrom && code.endOfDeclaredData(at) > at) break;
       const instruction = decode(bytes, at, limit);
       if (instruction === INVALID) {
-        region.isUndecodable = true;
+        region.ownQuirks().isUndecodable = true;
         break;
       }
       const length = instruction & Mark.Length;
@@ -62,7 +62,7 @@ export class Tracer {
         flows = this.followControl(region, at, instruction);
       at += length;
       if (flows && at === limit) {
-        region.fallsThrough = true;
+        region.ownQuirks().fallsThrough = true;
         flows = false;
         if (region.next) this.queue(region.next, at);
       }
@@ -74,31 +74,43 @@ export class Tracer {
   /** Returns whether the next instruction can run. */
   private followControl(region: Region, at: number, instruction: Instruction): boolean {
     const kind = kindOf(instruction);
-    if (formOf(instruction) !== 0) this.followField(region, at, instruction);
-    else if (kind === Kind.IndirectJump) region.indirectJumps = append(region.indirectJumps, at);
+    if (formOf(instruction) !== 0) {
+      const site = at + fieldOffsetOf(instruction);
+      const mark = region.code.marks[site]!;
+      if ((mark & Mark.Relocated) === 0) this.followField(region, at, instruction, kind);
+      else if ((mark & Mark.Unresolved) !== 0) this.followRelocation(region, at, instruction, site);
+    } else if (kind === Kind.IndirectJump) {
+      region.ownQuirks().indirectJumps = append(region.quirks.indirectJumps, at);
+    }
     return isCall(kind) ? !cannotReturnTo(region, at + lengthOf(instruction)) : !endsFlow(kind);
   }
 
-  private followField(region: Region, at: number, instruction: Instruction): void {
+  private followField(region: Region, at: number, instruction: Instruction, kind: Kind): void {
     const { analysis } = this;
-    const { bytes, marks, section } = region.code;
-    const site = at + fieldOffsetOf(instruction);
-    const use = useOfField(instruction);
-    if ((marks[site]! & Mark.Relocated) === 0) {
-      const target = analysis.arch.targetOf(bytes, at, instruction);
-      if (use === Use.Jump && target > region.start && target < region.limit) {
-        marks[target]! |= Mark.Target;
-        this.queue(region, target);
-      } else this.followReference(addDirectReference(analysis, region, at, target, use));
-    } else if ((marks[site]! & Mark.Unresolved) !== 0) {
-      const index = region.code.unresolved!.get(site)!;
-      region.code.unresolved!.delete(site);
-      marks[site]! &= ~Mark.Unresolved;
-      const bias = analysis.arch.fieldBias(instruction);
-      const reference = addRelocatedReference(analysis, section, index, region, bias, use);
-      reference.instruction = at;
-      this.followReference(reference);
+    const { bytes, marks } = region.code;
+    const target = analysis.arch.targetOf(bytes, at, instruction);
+    const isJump = kind === Kind.Branch || kind === Kind.Jump;
+    if (isJump && target > region.start && target < region.limit) {
+      marks[target]! |= Mark.Target;
+      this.queue(region, target);
+    } else {
+      this.followReference(
+        addDirectReference(analysis, region, at, target, useOfField(instruction)),
+      );
     }
+  }
+
+  private followRelocation(region: Region, at: number, instruction: Instruction, site: number) {
+    const { analysis } = this;
+    const { marks, section, unresolved } = region.code;
+    const index = unresolved!.get(site)!;
+    unresolved!.delete(site);
+    marks[site]! &= ~Mark.Unresolved;
+    const bias = analysis.arch.fieldBias(instruction);
+    const use = useOfField(instruction);
+    const reference = addRelocatedReference(analysis, section, index, region, bias, use);
+    reference.instruction = at;
+    this.followReference(reference);
   }
 
   private followReference({ use, to, target }: Reference): void {
@@ -111,7 +123,7 @@ export class Tracer {
  * such data is an instruction that was written as a number.
  */
 function firstPlaceForData({ end, next }: Region): number {
-  return next && next.typeHash >= 0 ? Math.min(end, next.typeHash) : end;
+  return next && next.quirks.typeHash >= 0 ? Math.min(end, next.quirks.typeHash) : end;
 }
 
 /** A call before a function's declared end, or before data, is to something that never returns. */

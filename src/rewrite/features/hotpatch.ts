@@ -25,13 +25,13 @@ export function planHotpatch(planning: Planning): void {
     const { code, start } = region;
     const isAligned = start % ENTRY_ALIGNMENT === 0 && code.section.alignment >= ENTRY_ALIGNMENT;
     const result =
-      (isAligned ? region.obstacle : whyNoPrefix(region)) ??
+      (isAligned ? region.quirks.obstacle : whyNoPrefix(region)) ??
       planFirstInstruction(planning, coder, region);
     if (typeof result === 'string') {
       plan.skip(region, 'hotpatch', result);
       continue;
     }
-    const entry = plan.entryOf(region);
+    const entry = plan.ownEntry(region);
     entry.outcome.hotpatch = { outcome: result || !isAligned ? 'added' : 'present' };
     entry.alignment = ENTRY_ALIGNMENT;
     if (!isAligned) {

@@ -31,8 +31,8 @@ export class LandingPadPlanner {
    */
   plan(owner: Region, isDryRun: boolean): number | SkipReason {
     const needs: Need[] = [];
-    for (const region of [owner, ...owner.parts]) {
-      if (region.isUndecodable) return 'undecodable';
+    for (const region of [owner, ...owner.quirks.parts]) {
+      if (region.quirks.isUndecodable) return 'undecodable';
       if (this.hasHiddenLabels(region)) return 'hidden-labels';
       const mends = this.mendTailCalls(region);
       if (!mends) return 'no-spare-register';
@@ -42,10 +42,15 @@ export class LandingPadPlanner {
   }
 
   private hasHiddenLabels(region: Region): boolean {
-    const { code, holdsData, indirectJumps } = region;
+    const {
+      code,
+      quirks: { holdsData, indirectJumps },
+    } = region;
     const mayReadOwnTable =
       holdsData && indirectJumps.some((at) => this.arch.isComputedJump(code, at));
-    return (region.hasHiddenLabels || mayReadOwnTable) && !this.targets.hasUntrackedJump(region);
+    return (
+      (region.quirks.hasHiddenLabels || mayReadOwnTable) && !this.targets.hasUntrackedJump(region)
+    );
   }
 
   private padsOf(region: Region): Edit[] {
@@ -66,13 +71,19 @@ export class LandingPadPlanner {
 
   /** Undefined if one of them cannot be mended. */
   private mendTailCalls(region: Region): Edit[] | undefined {
-    const { code, start, codeEnd, frame, indirectJumps } = region;
+    const {
+      code,
+      start,
+      codeEnd,
+      frame,
+      quirks: { indirectJumps },
+    } = region;
     const coder = this.arch.landingPadCoder;
     if (!coder.tailCallMender || indirectJumps.length === 0) return [];
-    const hasLabels = region.labels.some((label) => this.targets.mayBeJumpedTo(label));
+    const hasLabels = region.quirks.labels.some((label) => this.targets.mayBeJumpedTo(label));
     const mend = coder.tailCallMender(code.bytes, start, codeEnd, hasLabels);
     const cursor = frame && hasLabels ? new FrameCursor(frame) : undefined;
-    const switches = new Set(region.switchJumps);
+    const switches = new Set(region.quirks.switchJumps);
     const edits: Edit[] = [];
     for (const at of indirectJumps.toSorted((a, b) => a - b)) {
       // While a frame is on the stack, a jump stays in its function.
@@ -104,7 +115,7 @@ export function addMissingEntryPads(planning: Planning): void {
 }
 
 export function reportPads({ plan }: Planning, region: Region, count: number): void {
-  plan.entryOf(region).outcome.landingPads = { outcome: count === 0 ? 'present' : 'added', count };
+  plan.ownEntry(region).outcome.landingPads = { outcome: count === 0 ? 'present' : 'added', count };
 }
 
 function isExempt({ settings }: Planning, { symbol }: Region): boolean {
@@ -121,7 +132,10 @@ function editOf(offset: number, slot: Slot, { removed, bytes }: Patch): Edit {
   return removed > 0 ? Edit.replacing(offset, removed, bytes) : new Edit(offset, slot, bytes);
 }
 
-function mayRun({ code, opaque, start, limit, functionIndex }: Region, offset: number): boolean {
+function mayRun(
+  { code, start, limit, functionIndex, quirks: { opaque } }: Region,
+  offset: number,
+): boolean {
   const isEmptyFunction = functionIndex >= 0 && start === limit;
   if (code.isInstruction(offset) || isEmptyFunction) return true;
   return opaque.some(

@@ -56,11 +56,12 @@ export class LandingTargets {
   /** A compiler that marks one switch of a function `notrack` marks them all. */
   hasUntrackedJump({ owner }: Region): boolean {
     const { arch } = this.analysis;
-    const hasOne = ({ code: { bytes }, indirectJumps, limit }: Region) =>
+    const hasOne = ({ code: { bytes }, limit, quirks: { indirectJumps } }: Region) =>
       indirectJumps.some((at) =>
         arch.landingPadCoder.isUntracked(bytes, at, arch.decode(bytes, at, limit)),
       );
-    if (!this.untracked.has(owner)) this.untracked.set(owner, [owner, ...owner.parts].some(hasOne));
+    if (!this.untracked.has(owner))
+      this.untracked.set(owner, [owner, ...owner.quirks.parts].some(hasOne));
     return this.untracked.get(owner)!;
   }
 
@@ -117,7 +118,7 @@ export function findCalledEntries({ object, functions, references }: Analysis): 
 function mayBeLabel({ from, to, isNamed, holder }: Reference): boolean {
   if (!to.symbol) return true;
   const isSibling = (label: Reference) => label.holder === holder && label.use === Use.Address;
-  return !from && !isNamed && to.labels.some(isSibling);
+  return !from && !isNamed && to.quirks.labels.some(isSibling);
 }
 
 /** Visits the return address of each call to `setjmp` and its kin. */

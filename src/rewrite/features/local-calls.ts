@@ -10,7 +10,7 @@ export function planLocalCalls(planning: Planning): void {
   if (context.omitsScratchLive && settings.localCalls !== 'bypass') return;
   const hookable = planning.selected.filter((region) => {
     const { pad, hotpatch } = plan.entryOf(region).outcome;
-    return pad !== undefined || hotpatch !== undefined || region.hasRecord;
+    return pad !== undefined || hotpatch !== undefined || region.quirks.hasRecord;
   });
   if (hookable.length === 0) return;
   const { functions } = planning.scratchLive();
@@ -19,7 +19,7 @@ export function planLocalCalls(planning: Planning): void {
   for (const region of hookable) {
     const reliance = functions.get(region);
     if (!reliance) continue;
-    plan.entryOf(region).outcome.scratchLive = true;
+    plan.ownEntry(region).outcome.scratchLive = true;
     const bypassed = incoming ? bypass(planning, region, reliance, incoming.get(region) ?? []) : 0;
     const exposed = sitesOf(reliance.edges.filter(({ target }) => target === region.start)).size;
     if (bypassed >= exposed && !reliance.hasOtherCalls) continue;
@@ -58,7 +58,7 @@ function bypass(
   calls: Reference[],
 ) {
   const { plan } = planning;
-  const entry = plan.entryOf(region);
+  const entry = plan.ownEntry(region);
   if (entry.padLength === 0 && region.padEnd === region.body) return 0;
   const relying = sitesOf(reliance.edges.filter((edge) => planning.scratchLive().isBound(edge)));
   const chosen = calls.filter(

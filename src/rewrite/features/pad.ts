@@ -11,7 +11,7 @@ import type { PadSpec } from '../../settings';
 import { endOfNops } from '../analysis/existing-pads';
 import { type Code, type FunctionRegion, Mark, type Region } from '../analysis/model';
 import { Slot } from '../edits';
-import { editAtEntry, whyNoPrefix, whyNotAtEntry } from '../plan';
+import { editAtEntry, EntryPlan, whyNoPrefix, whyNotAtEntry } from '../plan';
 import type { Planning } from '../planning';
 
 type PadOutcome = NonNullable<FunctionReport['pad']>;
@@ -22,6 +22,8 @@ interface Shape {
   prefix: Uint8Array;
   entry: Uint8Array;
   added: PadOutcome;
+  /** The plan of a function that has this pad and nothing else. */
+  planned: EntryPlan;
   /** For each code section, the functions that get a record. */
   records: Map<Code, FunctionRegion[]>;
 }
@@ -34,9 +36,9 @@ export function planPads(planning: Planning): void {
   for (const region of planning.selected) {
     const spec = choose(region.symbol);
     if (!spec) continue;
-    if (!shapes.has(spec)) shapes.set(spec, shapeOf(planning, spec));
-    const shape = shapes.get(spec)!;
-    if (region.hasRecord) acceptRecordedPad(planning, region, shape);
+    let shape = shapes.get(spec);
+    if (!shape) shapes.set(spec, (shape = shapeOf(planning, spec)));
+    if (region.quirks.hasRecord) acceptRecordedPad(planning, region, shape);
     else if (!adoptBarePad(planning, region, shape)) addPad(planning, region, shape);
   }
   for (const shape of shapes.values()) {
@@ -50,14 +52,25 @@ function shapeOf({ analysis: { arch }, settings }: Planning, spec: PadSpec): Sha
   const nops = (count: number, long: boolean) =>
     custom ? new Uint8Array(Buffer.alloc(count * custom.length, custom)) : arch.nops(count, long);
   const { total, prefix } = spec;
-  return {
+  const shape: Shape = {
     spec,
     prefix: nops(prefix, false),
     // A hot patch needs the first NOP to hold a jump.
     entry: nops(total - prefix, settings.longNops || settings.hotpatch),
     added: { outcome: 'added', total, prefix, recorded: settings.record },
+    planned: new EntryPlan(),
     records: new Map(),
   };
+  describePad(shape.planned, shape);
+  return shape;
+}
+
+function describePad(planned: EntryPlan, { added, prefix, entry }: Shape): void {
+  planned.outcome.pad = added;
+  planned.oldPrefixLength = 0;
+  if (prefix.length > 0) planned.prefix = prefix;
+  planned.padLength = entry.length;
+  planned.shiftsBody ||= entry.length > 0;
 }
 
 function addRecord({ settings }: Planning, { records }: Shape, region: FunctionRegion) {
@@ -72,15 +85,11 @@ function addPad(planning: Planning, region: FunctionRegion, shape: Shape) {
     (prefix.length > 0 ? whyNoPrefix(region) : undefined);
   if (reason) return plan.skip(region, 'pad', reason);
 
-  const planned = plan.entryOf(region);
-  planned.outcome.pad = shape.added;
-  planned.head = region.start;
-  if (prefix.length > 0) plan.addPrefix(region, prefix);
+  if (!plan.shareEntry(region, shape.planned)) describePad(plan.ownEntry(region), shape);
   if (entry.length > 0) {
     planning.keepLandingPadFirst(region);
     plan.addAtEntry(region, editAtEntry(region, Slot.Pad, entry));
-    planned.padLength = entry.length;
-  }
+  } else plan.sectionOf(region.code);
   addRecord(planning, shape, region);
 }
 
@@ -90,7 +99,7 @@ function acceptRecordedPad({ plan, analysis }: Planning, region: FunctionRegion,
   const prefixLength = endOfNops(analysis.arch, code, head, start) - head || start - head;
   const hasEntry = padEnd - body >= shape.entry.length || matchesAt(code.bytes, body, shape.entry);
   if (hasEntry && prefixLength === shape.prefix.length) {
-    plan.entryOf(region).outcome.pad = { ...shape.added, outcome: 'present', recorded: true };
+    plan.ownEntry(region).outcome.pad = { ...shape.added, outcome: 'present', recorded: true };
   } else plan.skip(region, 'pad', 'different-pad');
 }
 
@@ -112,9 +121,9 @@ function adoptBarePad(planning: Planning, region: FunctionRegion, shape: Shape):
   if (code.marks.subarray(start + 1, body + entry.length).some(isUsed)) return false;
   if (entry.length > 0 && body === start && planning.loopsToStart().has(region)) return false;
 
-  const planned = planning.plan.entryOf(region);
+  const planned = planning.plan.ownEntry(region);
   planned.outcome.pad = { ...shape.added, outcome: planning.settings.record ? 'added' : 'present' };
-  planned.head = head;
+  planned.oldPrefixLength = prefix.length;
   region.padEnd = body + entry.length;
   addRecord(planning, shape, region);
   return true;
@@ -126,7 +135,9 @@ function isSpare({ analysis, settings }: Planning, { previous, code }: Region, h
   // Copies of another instruction may have been decoded as code, and no fill ends like them.
   if (settings.customNop) return head >= (previous.isSized ? previous.end : previous.start);
   if (head < previous.codeEnd) return false;
-  return previous.keepsTail || endOfNops(analysis.arch, code, previous.codeEnd, head) === head;
+  return (
+    previous.quirks.keepsTail || endOfNops(analysis.arch, code, previous.codeEnd, head) === head
+  );
 }
 
 /** One section for each code section, so that the linker keeps and drops them together. */
@@ -146,6 +157,7 @@ function writeRecords(
       group: section.group,
     });
     const table = object.relocationsOf(records);
+    table.reserve(regions.length);
     const symbol = object.symbolOf(section);
     const map = moves.mapOfSection(section.id);
     regions.forEach((region, index) => {

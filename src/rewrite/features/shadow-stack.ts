@@ -7,11 +7,11 @@ import { innerTarget } from '../analysis/flow';
 import { type Analysis, Certainty, Mark, type Region } from '../analysis/model';
 
 export function whyNoShadowStack(analysis: Analysis, owner: Region): SkipReason | undefined {
-  for (const region of [owner, ...owner.parts]) {
-    if (region.isUndecodable) return 'undecodable';
-    if (region.obstacle === 'split-stack') return 'split-stack';
-    const isUnread = region.symbol && region.opaque[0]?.start === region.start;
-    if (isUnread && region.opaque[0]!.certainty === Certainty.LooksLikeCode)
+  for (const region of [owner, ...owner.quirks.parts]) {
+    if (region.quirks.isUndecodable) return 'undecodable';
+    if (region.quirks.obstacle === 'split-stack') return 'split-stack';
+    const isUnread = region.symbol && region.quirks.opaque[0]?.start === region.start;
+    if (isUnread && region.quirks.opaque[0]!.certainty === Certainty.LooksLikeCode)
       return 'untyped-symbol';
     if (tampers(analysis, region)) return 'return-address';
   }

@@ -91,11 +91,11 @@ export class Graph {
     restarts: boolean,
   ) {
     const transfer = new Transfer(analysis);
-    const regions = [owner, ...owner.parts];
+    const regions = [owner, ...owner.quirks.parts];
     for (const region of regions) {
       this.divide(region, transfer);
       this.bounds.push(this.blocks.length);
-      this.hasHiddenLabels ||= region.hasHiddenLabels;
+      this.hasHiddenLabels ||= region.quirks.hasHiddenLabels;
     }
     for (const block of this.blocks) {
       if (block.exit === Exit.Inner && block.to) block.taken = this.blockAt(block.to, block.target);
@@ -119,7 +119,7 @@ export class Graph {
   /** The block that holds an offset of one of the function's regions. */
   blockAt(region: Region, offset: number): Block | undefined {
     const { blocks } = this;
-    const piece = this.owner.parts.indexOf(region) + 1;
+    const piece = this.owner.quirks.parts.indexOf(region) + 1;
     let low = this.bounds[piece]!;
     let high = this.bounds[piece + 1]!;
     while (low < high) {

@@ -81,7 +81,7 @@ export class CallTrees {
     const tree = new Tree(root);
     this.trees.set(root, tree);
     tree.isClosed =
-      this.addEdges(tree, root) && root.parts.every((part) => this.addEdges(tree, part));
+      this.addEdges(tree, root) && root.quirks.parts.every((part) => this.addEdges(tree, part));
     return tree;
   }
 
@@ -107,7 +107,7 @@ export class CallTrees {
 
   private addOwnWrites(tree: Tree): void {
     const { convention } = this.analysis.arch;
-    for (const { code, start, codeEnd } of [tree.root, ...tree.root.parts]) {
+    for (const { code, start, codeEnd } of [tree.root, ...tree.root.quirks.parts]) {
       const { bytes, marks } = code;
       for (let at = start; at < codeEnd; at += marks[at]! & Mark.Length || 1) {
         if ((marks[at]! & Mark.Length) === 0) continue;
@@ -121,5 +121,9 @@ export class CallTrees {
 }
 
 function hasLabels(root: Region): boolean {
-  return root.labels.length > 0 || root.hasHiddenLabels || root.parts.some(hasLabels);
+  return (
+    root.quirks.labels.length > 0 ||
+    root.quirks.hasHiddenLabels ||
+    root.quirks.parts.some(hasLabels)
+  );
 }

@@ -44,7 +44,8 @@ export class Calls {
 
   /** The blocks that call or tail-call a function, if nothing else can reach it. */
   allCallsTo(owner: Region): Block[] | undefined {
-    if (!owner.symbol || owner.symbol.isGlobal || owner.previous?.fallsThrough) return undefined;
+    if (!owner.symbol || owner.symbol.isGlobal || owner.previous?.quirks.fallsThrough)
+      return undefined;
     const references = this.referencesTo(owner);
     if (references.length === 0 || references.length > MOST_CALLS) return undefined;
     const blocks: Block[] = [];

@@ -6,12 +6,10 @@ import type { Warning } from '../../report';
 import { removeSections } from './remove';
 
 /** GCC's IR and its early debug information; clang's fat objects; rustc and -fembed-bitcode. */
-const IR_PREFIXES = ['.gnu.lto_', '.gnu.debuglto_', '.llvm.lto', '.llvmbc', '.llvmcmd'];
+const IR_NAME = /^\.(gnu\.(debug)?lto_|llvm(\.lto|bc|cmd))/;
 
 function holdsIr(section: Section): boolean {
-  if (section.isLoaded || section.removed) return false;
-  for (const prefix of IR_PREFIXES) if (section.nameStartsWith(prefix)) return true;
-  return false;
+  return !section.isLoaded && !section.removed && IR_NAME.test(section.name);
 }
 
 export function refuseSlimLto({ specialSections, symbols }: ElfObject): void {

@@ -45,7 +45,8 @@ export function planJumpTable(planning: Planning): void {
   });
 }
 
-function collectTargets({ analysis, settings, facts }: Planning): Target[] {
+function collectTargets({ analysis, settings, context }: Planning): Target[] {
+  const { facts } = context;
   const targets = new Targets(analysis);
   const { named, unnamed } = new Usages(analysis);
   for (const [symbol, usage] of named) targets.ofSymbol(symbol).usages.push(usage);
@@ -75,7 +76,8 @@ class StubChooser {
 
   /** Whether the target has a stub in the end. Reports what it got, or why not. */
   choose(target: Target): boolean {
-    const { analysis, settings, facts } = this.planning;
+    const { analysis, settings } = this.planning;
+    const { facts } = this.planning.context;
     const { region, namesake, usages, globals, existing } = target;
     const name = analysis.object.symbols.name(namesake);
     const names = region?.symbol?.names ?? [name];
@@ -101,7 +103,8 @@ class StubChooser {
   }
 
   private isProvedFunction({ namesake, usages }: Target, name: string): boolean {
-    const { analysis, settings, facts, plan } = this.planning;
+    const { analysis, settings, plan } = this.planning;
+    const { facts } = this.planning.context;
     if (analysis.object.symbols.section(namesake) !== 0) return false;
     if (settings.jumpTableFor.namesExactly(name)) return true;
     if (facts?.data.has(name) || NEVER_A_POINTER.test(name)) return false;
@@ -122,7 +125,8 @@ class StubChooser {
   }
 
   private whyNot({ region, namesake, usages }: Target, name: string): SkipReason | undefined {
-    const { analysis, facts, plan } = this.planning;
+    const { analysis, plan } = this.planning;
+    const { facts } = this.planning.context;
     if (this.checksTypeHashes) return 'prefix-data';
     if (usages.some(({ hasSplitAccess }) => hasSplitAccess)) return 'ambiguous-address';
     if (region) return whyAddressMustStay(region);
@@ -142,17 +146,17 @@ class StubChooser {
 
   private outcomeOf(region: Region | undefined, name: string): Outcome {
     const { plan } = this.planning;
-    if (region) return plan.entryOf(region).outcome;
+    if (region) return plan.ownEntry(region).outcome;
     plan.declared.push({ name, aliases: [], section: null, offset: 0, selected: true, skips: [] });
     return plan.declared.at(-1)!;
   }
 }
 
-function whyAddressMustStay({ obstacle, prefixObstacle, previous, typeHash }: Region) {
+function whyAddressMustStay({ previous, quirks: { obstacle, prefixObstacle, typeHash } }: Region) {
   if (obstacle && obstacle !== 'split-stack') return obstacle;
   if (prefixObstacle !== 'prefix-data' || typeHash >= 0) return prefixObstacle;
   // Data that is longer than a type hash is not there to be read through a function pointer.
-  const data = previous!.opaque.at(-1)!;
+  const data = previous!.quirks.opaque.at(-1)!;
   return data.end - data.start > LONGEST_TYPE_HASH ? undefined : prefixObstacle;
 }
 

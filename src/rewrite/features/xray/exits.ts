@@ -25,8 +25,8 @@ export function findExitSleds(
   region: FunctionRegion,
 ): ExitSled[] | SkipReason {
   const graph = surroundings.graphOf(region);
-  const regions = [region, ...region.parts];
-  if (regions.some(({ isUndecodable }) => isUndecodable)) return 'undecodable';
+  const regions = [region, ...region.quirks.parts];
+  if (regions.some(({ quirks: { isUndecodable } }) => isUndecodable)) return 'undecodable';
   if (hasSecondEntry(graph) || hasForeignLandingPads(regions)) return 'shared-code';
   // A jump to such a label would run the entry sled again.
   if (graph.labels[0] === graph.blocks[0] && region.padEnd > region.start)
@@ -58,9 +58,11 @@ function hasForeignLandingPads(regions: Region[]): boolean {
 
 /** A label that no pointer explains is there for a global symbol. */
 function hasSecondEntry({ owner, labels, hasHiddenLabels }: Graph): boolean {
-  if (labels.length === 0 || hasHiddenLabels || owner.switchJumps.length > 0) return false;
-  const targetsIn = (region: Region) => new Set(region.labels.map(({ target }) => target));
-  const explained = new Map([owner, ...owner.parts].map((region) => [region, targetsIn(region)]));
+  if (labels.length === 0 || hasHiddenLabels || owner.quirks.switchJumps.length > 0) return false;
+  const targetsIn = (region: Region) => new Set(region.quirks.labels.map(({ target }) => target));
+  const explained = new Map(
+    [owner, ...owner.quirks.parts].map((region) => [region, targetsIn(region)]),
+  );
   return labels.some(
     ({ region, start }) => start > region.start && !explained.get(region)!.has(start),
   );

@@ -19,7 +19,7 @@ export function planXRay(planning: Planning): void {
   const present = countExistingSleds(analysis);
   const traced: TracedFunction[] = [];
   for (const region of planning.selected) {
-    const { outcome } = plan.entryOf(region);
+    const { outcome } = plan.ownEntry(region);
     const isAlways = matches(settings.xrayAlways, region);
     const isNever = matches(settings.xrayNever, region);
     if (present.has(region)) outcome.xray = { outcome: 'present', sleds: present.get(region)! };
@@ -62,7 +62,7 @@ function reachesThreshold({ settings }: Planning, surroundings: Surroundings, re
 /** In a body that computes with its own labels, not even the exits can be told from the jumps. */
 function whyNoRoom({ plan }: Planning, region: Region): SkipReason | undefined {
   if (plan.entryOf(region).outcome.bypassedCalls) return 'scratch-live';
-  return whyNotAtEntry(region) ?? [region, ...region.parts].map(whyRigid).find(Boolean);
+  return whyNotAtEntry(region) ?? [region, ...region.quirks.parts].map(whyRigid).find(Boolean);
 }
 
 function addSleds(planning: Planning, region: Region, exits: ExitSled[]): PlannedSled[] {

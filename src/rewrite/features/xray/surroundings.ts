@@ -86,7 +86,8 @@ export class Surroundings {
    */
   runsOn(graph: Graph, block: Block): boolean {
     const stack = this.stackOf(graph);
-    if (!isReachable(graph, block) || graph.owner.obstacle === 'signal-trampoline') return false;
+    if (!isReachable(graph, block) || graph.owner.quirks.obstacle === 'signal-trampoline')
+      return false;
     const { next } = block.region;
     if (stack.isFrameGone(block) !== false) return true;
     return (
