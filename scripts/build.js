@@ -33,9 +33,9 @@ int pick(int x, int y) {
 }
 int main(int count, char **words) { return pick(count, **words); }`;
 
-function loadEsbuild() {
+function loadTools() {
   try {
-    return require('esbuild');
+    return { ...require('./index-loops'), esbuild: require('esbuild') };
   } catch {
     // npm leaves out the build tools when it installs a git URL with -g.
     console.error(
@@ -46,8 +46,11 @@ function loadEsbuild() {
   }
 }
 
-function bundle(entry, options) {
-  const { outputFiles } = loadEsbuild().buildSync({
+const { esbuild, indexLoops } = loadTools();
+const plugins = [indexLoops(path.join(root, 'tsconfig.json'))];
+
+async function bundle(entry, options) {
+  const { outputFiles } = await esbuild.build({
     entryPoints: [path.join(root, entry)],
     absWorkingDir: root,
     bundle: true,
@@ -57,6 +60,7 @@ function bundle(entry, options) {
     format: 'cjs',
     supported: { 'dynamic-import': false },
     define: { PACKAGE_VERSION: JSON.stringify(version) },
+    plugins,
     write: false,
     ...options,
   });
@@ -72,13 +76,14 @@ function install(name, text) {
 }
 
 /** One function expression for the file in bin/, in ASCII, ending in the hash that names its cache. */
-function buildCommandLine() {
-  const code = bundle('src/cli/main.ts', {
+async function buildCommandLine() {
+  const bundled = await bundle('src/cli/main.ts', {
     minifySyntax: true,
     minifyWhitespace: true,
     lineLimit: 120,
     legalComments: 'none',
-  }).replace(
+  });
+  const code = bundled.replace(
     /[\u0080-\uffff]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
@@ -111,7 +116,11 @@ function buildTypes(name, done = new Set()) {
   }
 }
 
-install('index.js', bundle('src/index.ts'));
-buildCommandLine();
-warmUp();
-if (process.argv.includes('--types')) buildTypes('index');
+async function build() {
+  install('index.js', await bundle('src/index.ts'));
+  await buildCommandLine();
+  warmUp();
+  if (process.argv.includes('--types')) buildTypes('index');
+}
+
+void build();

@@ -81,7 +81,7 @@ export class ElfObject {
   relocationsOf(target: Section): RelocationTable {
     if (target.relocations) return target.relocations;
     const section = this.addSection({
-      name: `.rela${target.name}`,
+      name: relocationNameOf(target.name),
       type: SHT.RELA,
       flags: SHF.INFO_LINK,
       alignment: 8,
@@ -123,6 +123,14 @@ function isSpecial(section: Section): boolean {
   return (
     !section.isLoaded || !(section.nameStartsWith('.rodata') || section.nameStartsWith('.data'))
   );
+}
+
+let lastNames = { target: '', relocations: '.rela' };
+
+/** Thousands of new sections share one name, and a string that is made anew is hashed anew. */
+function relocationNameOf(target: string): string {
+  if (target !== lastNames.target) lastNames = { target, relocations: `.rela${target}` };
+  return lastNames.relocations;
 }
 
 const NO_ENTRIES = new Uint8Array(0);

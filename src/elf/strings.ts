@@ -34,10 +34,13 @@ export class StringTable {
 
   /** Compares with an ASCII `prefix` without decoding the string. */
   startsWith(offset: number, prefix: string): boolean {
-    const { length } = this.original;
-    return offset < length
-      ? this.text.startsWith(prefix, offset)
-      : this.added.startsWith(prefix, offset - length);
+    const { original } = this;
+    if (offset >= original.length) return this.added.startsWith(prefix, offset - original.length);
+    if (offset + prefix.length > original.length) return false;
+    for (let i = 0; i < prefix.length; i++) {
+      if (original[offset + i] !== prefix.charCodeAt(i)) return false;
+    }
+    return true;
   }
 
   /** Whether any string of the input holds the ASCII `text`. */

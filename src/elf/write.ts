@@ -118,6 +118,7 @@ function encodeTables(object: ElfObject, numbering: Numbering, extended: Section
   for (const section of numbering.sections) {
     const { relocations } = section;
     if (relocations) relocations.section.size = relocations.count * relocations.entrySize;
+    if (section.type === SHT.GROUP) section.size = 4 + numbering.groupCursors[section.id]!;
     // With no link, a tool has reordered the symbols, and linkers ignore the table.
     if (section.type === SHT.LLVM_ADDRSIG && section.link !== 0) {
       section.data = renumberSignificantSymbols(section, numbering.symbolIndices);
@@ -129,11 +130,6 @@ function encodeTables(object: ElfObject, numbering: Numbering, extended: Section
   if (extended) extended.size = numbering.symbolCount * 4;
   sections[table.link]!.size = symbols.names.size;
   sections[object.sectionNamesId]!.size = object.sectionNames.size;
-  for (const section of numbering.sections) {
-    if (section.type !== SHT.GROUP) continue;
-    section.data = section.data.subarray(0, 4);
-    section.size += numbering.groupCursors[section.id]!;
-  }
 }
 
 function renumberSignificantSymbols(section: Section, symbolIndices: Int32Array): Uint8Array {

@@ -54,10 +54,11 @@ export class CodeSymbol {
 }
 
 const PART_NAME = /\.(cold(\.\d+)?|__part\.\d+)$/;
+/** The runtime of cross-library CFI has real functions with the prefix of a type hash. */
+const CFI_RUNTIME_NAME = /^__cfi_(check|check_fail|init|slowpath(_diag)?)$/;
 
 /** Every function, part and untyped global label in code, by section and then by address. */
 export function findCodeSymbols(object: ElfObject, table = object.symbols): CodeSymbol[] {
-  const roleOf = roleFinder(table);
   const ids: number[] = [];
   for (let id = 1; id < table.count; id++) {
     const home = table.section(id);
@@ -73,7 +74,7 @@ export function findCodeSymbols(object: ElfObject, table = object.symbols): Code
 
   const found: CodeSymbol[] = [];
   for (const id of ids) {
-    const symbol = new CodeSymbol(table, id, table.value(id), table.size(id), roleOf(id));
+    const symbol = new CodeSymbol(table, id, table.value(id), table.size(id), roleOf(table, id));
     const last = found.at(-1);
     if (last?.start !== symbol.start || last.section !== symbol.section) found.push(symbol);
     else if (isPiece(symbol) === isPiece(last)) last.addAlias(id, symbol.role);
@@ -92,20 +93,9 @@ function takesPlaceOf(symbol: CodeSymbol, other: CodeSymbol): boolean {
   return symbol.size > 0 || other.size === 0;
 }
 
-/** Most objects have no parts and no kCFI, and then no name needs decoding. */
-function roleFinder(table: SymbolTable): (id: number) => Role {
-  const hasParts = table.names.mentions('.cold') || table.names.mentions('.__part.');
-  const hasHashes = table.names.mentions('__cfi_');
-  return (id) => {
-    if (!table.isFunction(id)) return Role.Untyped;
-    if (hasParts && table.isLocal(id) && PART_NAME.test(table.name(id))) return Role.Part;
-    return hasHashes && isTypeHashName(table.name(id)) ? Role.TypeHash : Role.Entry;
-  };
-}
-
-/** The runtime of cross-library CFI has real functions with the same prefix. */
-function isTypeHashName(name: string): boolean {
-  return (
-    name.startsWith('__cfi_') && !/^__cfi_(check|check_fail|init|slowpath(_diag)?)$/.test(name)
-  );
+function roleOf(table: SymbolTable, id: number): Role {
+  if (!table.isFunction(id)) return Role.Untyped;
+  if (table.isLocal(id) && PART_NAME.test(table.name(id))) return Role.Part;
+  const mayBeHash = table.names.startsWith(table.nameOffset(id), '__cfi_');
+  return mayBeHash && !CFI_RUNTIME_NAME.test(table.name(id)) ? Role.TypeHash : Role.Entry;
 }

@@ -1,49 +1,57 @@
 import { allocateWords, withCapacity } from '../bytes/pool';
-import type { Edit } from './edits';
+import { type Edit, NO_BYTES } from './edits';
 
 /** The fields of Edit, and two that the layout fills in. */
 export const enum Column {
   Offset,
-  Slot,
+  /** The fields of Kind. */
+  Kind,
   Removed,
-  Modulus,
-  Residue,
-  IsJumpedOver,
+  /** The modulus plus the residue, so the modulus is its highest bit. */
+  Alignment,
   /** Where the edit's bytes go, and how many bytes of NOPs precede them. */
   Position,
   Padding,
   Count,
 }
 
+export const enum Kind {
+  SlotMask = 0x0f,
+  IsJumpedOver = 0x10,
+  /** The bits from here on index the list's contents. */
+  ContentShift = 5,
+}
+
+/** Edits come in runs that use the same few pads, prefixes and branches. */
+const RECENT_CONTENTS = 4;
+
 /** One section's edits, as rows of integers: there are several for every function. */
 export class EditList {
   /** Edit `id` starts at `id * Column.Count`. Replaced when the list grows. */
   rows: Int32Array;
-  /** By id. */
-  readonly bytes: Uint8Array[] = [];
-  private readonly order: number[] = [];
+  count = 0;
+  private readonly contents: Uint8Array[] = [NO_BYTES];
 
   constructor(capacity: number) {
     this.rows = allocateWords(capacity * Column.Count);
   }
 
-  get count(): number {
-    return this.bytes.length;
-  }
-
   /** Returns its id. */
   add(edit: Edit): number {
-    const id = this.bytes.push(edit.bytes) - 1;
-    const row = id * Column.Count;
+    const row = this.count * Column.Count;
     const rows = (this.rows = withCapacity(this.rows, row + Column.Count));
+    const content = edit.bytes === NO_BYTES ? 0 : this.indexOfContent(edit.bytes);
     rows[row + Column.Offset] = edit.offset;
-    rows[row + Column.Slot] = edit.slot;
+    rows[row + Column.Kind] =
+      edit.slot | (edit.isJumpedOver ? Kind.IsJumpedOver : 0) | (content << Kind.ContentShift);
     rows[row + Column.Removed] = edit.removed;
-    rows[row + Column.Modulus] = edit.modulus;
-    rows[row + Column.Residue] = edit.residue;
-    rows[row + Column.IsJumpedOver] = Number(edit.isJumpedOver);
-    this.order.push(id);
-    return id;
+    rows[row + Column.Alignment] = edit.modulus + edit.residue;
+    return this.count++;
+  }
+
+  /** The bytes of an edit whose Kind column holds `kind`. */
+  bytesOf(kind: number): Uint8Array {
+    return this.contents[kind >>> Kind.ContentShift]!;
   }
 
   /** Once the section is laid out. */
@@ -51,13 +59,51 @@ export class EditList {
     return this.rows[id * Column.Count + Column.Position]!;
   }
 
-  /** The ids by offset, then by slot, then as they were added. */
-  inOrder(): readonly number[] {
-    const { rows } = this;
-    return this.order.sort(
-      (a, b) =>
-        rows[a * Column.Count + Column.Offset]! - rows[b * Column.Count + Column.Offset]! ||
-        rows[a * Column.Count + Column.Slot]! - rows[b * Column.Count + Column.Slot]!,
-    );
+  /** Where the rows start, by offset, then by slot, then as they were added. */
+  inOrder(): Int32Array {
+    const { rows, count } = this;
+    if (count === 1) return FIRST_ROW;
+    let order = allocateWords(count);
+    let spare = allocateWords(count);
+    for (let id = 0; id < count; id++) order[id] = id * Column.Count;
+    // A merge sort of its own, since `sort` copies to the heap and calls back for each comparison.
+    for (let width = 1; width < count; width *= 2) {
+      mergeRuns(rows, order, spare, width);
+      const merged = spare;
+      spare = order;
+      order = merged;
+    }
+    return order;
+  }
+
+  private indexOfContent(bytes: Uint8Array): number {
+    const { contents } = this;
+    const oldest = Math.max(contents.length - RECENT_CONTENTS, 0);
+    for (let index = contents.length - 1; index >= oldest; index--) {
+      if (contents[index] === bytes) return index;
+    }
+    return contents.push(bytes) - 1;
+  }
+}
+
+const FIRST_ROW = Int32Array.of(0);
+
+/** Merges each pair of sorted runs of `width` rows. */
+function mergeRuns(rows: Int32Array, from: Int32Array, to: Int32Array, width: number): void {
+  for (let at = 0, count = from.length; at < count;) {
+    const middle = Math.min(at + width, count);
+    const end = Math.min(middle + width, count);
+    for (let left = at, right = middle; at < end; at++) {
+      let takesLeft = right === end;
+      if (!takesLeft && left < middle) {
+        const a = from[left]!;
+        const b = from[right]!;
+        takesLeft =
+          (rows[a + Column.Offset]! - rows[b + Column.Offset]! ||
+            (rows[a + Column.Kind]! & Kind.SlotMask) - (rows[b + Column.Kind]! & Kind.SlotMask)) <=
+          0;
+      }
+      to[at] = from[takesLeft ? left++ : right++]!;
+    }
   }
 }

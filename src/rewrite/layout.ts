@@ -15,7 +15,7 @@ import { LIMITS } from '../limits';
 import { forEachInnerBranch } from './analysis/flow';
 import type { Code, Region } from './analysis/model';
 import { pinBetween, whyRigid } from './analysis/pinning';
-import { Column, type EditList } from './edit-list';
+import { Column, type EditList, Kind } from './edit-list';
 import { Edit, FIRST_SLOT_AFTER, Slot } from './edits';
 import type { Plan, SectionPlan } from './plan';
 
@@ -38,7 +38,8 @@ export class Layout {
   size = 0;
   readonly code: Code;
   private readonly edits: EditList;
-  private order: readonly number[] = [];
+  /** Where the edits' rows start. */
+  private order: Int32Array = NO_WORDS;
   private branches: Int32Array;
   /** How many words of `branches` are in use. */
   private branchesEnd = 0;
@@ -50,9 +51,10 @@ export class Layout {
   ) {
     this.code = section.code;
     this.edits = section.edits;
-    this.map = new AddressMap(this.edits.count);
     const { direct } = this.code;
-    this.branches = direct.length > 0 ? allocateWords(direct.length * Branch.Count) : NO_BRANCHES;
+    // With room for widened branches: growing leaves a copy, and spare pages cost nothing.
+    this.map = new AddressMap(this.edits.count + direct.length);
+    this.branches = direct.length > 0 ? allocateWords(2 * direct.length * Branch.Count) : NO_WORDS;
     for (const reference of direct) {
       const goal = redirected.has(reference) ? redirected.get(reference) : reference;
       if (goal && !Number.isNaN(goal.target)) {
@@ -80,9 +82,9 @@ export class Layout {
     const output = allocateBytes(this.size);
     let from = 0;
     const { rows } = this.edits;
-    for (const id of this.order) {
-      const row = id * Column.Count;
-      const inserted = this.edits.bytes[id]!;
+    for (const row of this.order) {
+      const kind = rows[row + Column.Kind]!;
+      const inserted = this.edits.bytesOf(kind);
       const offset = rows[row + Column.Offset]!;
       const position = rows[row + Column.Position]!;
       const padding = rows[row + Column.Padding]!;
@@ -90,12 +92,12 @@ export class Layout {
       if (offset > from) copyRange(bytes, from, offset, output, start - (offset - from));
       if (padding > 0) {
         const end = position + inserted.length;
-        const isLong = padding > LONGEST_FILLER && isFiller(rows[row + Column.Slot]!);
-        const jump = isLong || rows[row + Column.IsJumpedOver] ? arch.jumpLength(end - start) : 0;
+        const isLong = padding > LONGEST_FILLER && isFiller(kind);
+        const jump = isLong || kind & Kind.IsJumpedOver ? arch.jumpLength(end - start) : 0;
         if (jump > 0) arch.writeJump(output, start, end);
         arch.writeFill(output, start + jump, padding - jump);
       }
-      copyRange(inserted, 0, inserted.length, output, position);
+      if (inserted.length > 0) copyRange(inserted, 0, inserted.length, output, position);
       from = Math.max(from, offset + rows[row + Column.Removed]!);
     }
     copyRange(bytes, from, bytes.length, output, this.size - (bytes.length - from));
@@ -134,22 +136,24 @@ export class Layout {
   }
 
   private place(): void {
-    const { map } = this;
-    const { rows, bytes } = this.edits;
-    const order = (this.order = this.edits.inOrder());
+    const { map, edits } = this;
+    const { rows } = edits;
+    const order = (this.order = edits.inOrder());
     map.clear();
     let shift = 0;
     for (let i = 0; i < order.length;) {
-      const offset = rows[order[i]! * Column.Count + Column.Offset]!;
+      const offset = rows[order[i]! + Column.Offset]!;
       let at = offset + shift;
       let removed = 0;
       let side = Side.End;
-      for (; i < order.length && rows[order[i]! * Column.Count + Column.Offset] === offset; i++) {
-        const row = order[i]! * Column.Count;
-        const { length } = bytes[order[i]!]!;
-        const slot = rows[row + Column.Slot]!;
+      for (; i < order.length && rows[order[i]! + Column.Offset] === offset; i++) {
+        const row = order[i]!;
+        const kind = rows[row + Column.Kind]!;
+        const { length } = edits.bytesOf(kind);
+        const slot: Slot = kind & Kind.SlotMask;
         for (; side <= Side.Instruction && slot >= FIRST_SLOT_AFTER[side]; side++) SIDES[side] = at;
-        at += rows[row + Column.Padding] = this.paddingOf(row, length, at);
+        const alignment = rows[row + Column.Alignment]!;
+        at += rows[row + Column.Padding] = this.paddingOf(kind, alignment, length, at);
         rows[row + Column.Position] = at;
         at += length;
         removed += rows[row + Column.Removed]!;
@@ -162,13 +166,12 @@ export class Layout {
     if (this.size > LIMITS.objectBytes) throw tooLarge(this.code);
   }
 
-  private paddingOf(row: number, length: number, at: number): number {
-    const { rows } = this.edits;
-    const modulus = rows[row + Column.Modulus]!;
-    let padding = (rows[row + Column.Residue]! - at - length) & (modulus - 1);
-    if (rows[row + Column.IsJumpedOver]) {
+  private paddingOf(kind: number, alignment: number, length: number, at: number): number {
+    const modulus = 1 << (31 - Math.clz32(alignment));
+    let padding = (alignment - at - length) & (modulus - 1);
+    if (kind & Kind.IsJumpedOver) {
       while (padding < this.arch.jumpLength(padding + length)) padding += modulus;
-    } else if (padding === 1 && isFiller(rows[row + Column.Slot]!)) {
+    } else if (padding === 1 && isFiller(kind)) {
       // A one-byte NOP would read as part of the pad.
       padding += modulus;
     }
@@ -209,9 +212,10 @@ export class Layout {
 /** Scratch space for one point's four sides. */
 const SIDES = [0, 0, 0, 0];
 
-const NO_BRANCHES = new Int32Array(0);
+const NO_WORDS = new Int32Array(0);
 
-function isFiller(slot: Slot): boolean {
+function isFiller(kind: number): boolean {
+  const slot: Slot = kind & Kind.SlotMask;
   return slot === Slot.Filler || slot === Slot.TrailingFiller;
 }
 

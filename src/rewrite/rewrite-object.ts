@@ -1,5 +1,6 @@
 /** The pipeline: read, analyse, plan, lay out, fix up, write. */
 import { ET } from '../elf/constants';
+import type { ElfObject } from '../elf/object';
 import { readObject } from '../elf/read';
 import { writeObject } from '../elf/write';
 import { InputError } from '../errors';
@@ -42,18 +43,25 @@ export function rewriteObject(
   }
   refuseUnreadableRelocations(object);
   refuseSlimLto(object);
+  const report = editObject(object, settings, context);
+  if (!report.changed) return { bytes, report };
+  return { bytes: writeObject(object), report };
+}
+
+/** The analysis and the plan, which can dwarf the object, are garbage once this returns. */
+function editObject(object: ElfObject, settings: Settings, context: RewriteContext): ObjectReport {
   const analysis = analyse(object, analysisOptions(settings));
   const planning = new Planning(analysis, settings, context);
   const layouts = planAndLayOut(planning);
   const { plan } = planning;
   const report = reportOf(planning, context.details);
-  if (plan.isEmpty) return { bytes, report };
+  if (plan.isEmpty) return report;
 
   const moves = moveCode(analysis, plan, layouts);
   updateTables(analysis, moves, settings.dropDebug, report.warnings);
   for (const finish of plan.finishers) finish(moves);
   dropLtoIr(object, report.warnings);
-  return { bytes: writeObject(object), report };
+  return report;
 }
 
 function analysisOptions(settings: Settings): AnalysisOptions {

@@ -104,8 +104,7 @@ function endsWithLiterals(
 
 function markSplitStacks({ object, codes }: Analysis): void {
   const { symbols } = object;
-  if (!symbols.names.mentions('__morestack') || !object.findSection('.note.GNU-split-stack'))
-    return;
+  if (!object.specialSections.some(({ name }) => name === '.note.GNU-split-stack')) return;
   for (const code of codes) {
     const table = code.section.relocations;
     for (let index = 0; table && index < table.count; index++) {
