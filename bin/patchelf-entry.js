@@ -25,11 +25,20 @@ const cachePath = `${dist}/cli-${source.slice(-17, -1)}-${process.version}-${pro
 const cachedData = readOrNothing(cachePath);
 const script = new Script(source, { filename: `${dist}/cli.js`, cachedData });
 
-/** Serves a Node version, or NODE_OPTIONS, that the build did not see; if dist/ can be written. */
+/** For a Node version, or NODE_OPTIONS, that the build did not see; if dist/ can be written. */
+function wantsCache() {
+  if ((cachedData && !script.cachedDataRejected) || process.execArgv.length > 0) return false;
+  try {
+    fs.accessSync(dist, fs.constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 function saveCache() {
   const temporary = `${cachePath}.${process.pid}`;
   try {
-    fs.accessSync(dist, fs.constants.W_OK);
     fs.writeFileSync(temporary, script.createCachedData());
     fs.renameSync(temporary, cachePath);
   } catch {
@@ -38,13 +47,14 @@ function saveCache() {
 }
 
 script.runInThisContext()(module, require, dist);
-const { main, isWorthCaching } = module.exports;
+const { main, isWorthCaching, prepareForCaching } = module.exports;
 
 if (require.main === module) {
+  const needsCache = wantsCache();
+  if (needsCache) prepareForCaching();
   main(process.argv.slice(2)).then((status) => {
     // A cache holds only the functions that have run, so it is taken after a real rewrite.
-    const needsCache = !cachedData || script.cachedDataRejected;
-    if (needsCache && isWorthCaching() && process.execArgv.length === 0) saveCache();
+    if (needsCache && isWorthCaching()) saveCache();
     process.exit(status);
   });
 }

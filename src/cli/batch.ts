@@ -3,6 +3,7 @@ import { InputError, UsageError } from '../errors';
 import type { InputObject } from '../library/input';
 import type { Rewriter, Rewritten } from '../library/rewriter';
 import { failureMessage } from './failure';
+import { freeLargeAnalysis } from './garbage';
 
 /** Large enough to repay a message, and small enough to keep all threads busy to the end. */
 const BATCH_BYTES = 256 * 1024;
@@ -33,7 +34,7 @@ export function rewriteBatch(rewriter: Rewriter, batch: Batch): Outcome[] {
   context.omitsScratchLive = batch.scratchLive === 'none';
   return batch.objects.map((object) => {
     try {
-      const outcome = rewriter.rewrite(object);
+      const outcome = rewriter.rewrite(object, freeLargeAnalysis);
       context.omitsScratchLive ||= batch.scratchLive === 'one' && warnsOfScratchLive(outcome);
       return outcome;
     } catch (error) {

@@ -6,6 +6,7 @@ import { runRewrite } from './rewrite-command';
 import { printError } from './terminal';
 
 export { isWorthCaching } from './run';
+export { prepareForCaching } from './tuning';
 
 async function dispatch(invocation: Invocation): Promise<number> {
   switch (invocation.command) {

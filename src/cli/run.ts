@@ -77,6 +77,7 @@ class Run {
   private readonly kept = new Map<Target, InputFile>();
   /** Under `--strict`, what waits for the verdict on the whole run. */
   private readonly held = new Map<FileReport, StagedFile[]>();
+  private readonly renaming: Promise<void>[] = [];
 
   constructor(
     private readonly targets: readonly Target[],
@@ -94,10 +95,11 @@ class Run {
     const files = this.targets.map(({ path, output }): FileReport => {
       return { path, output, status: 'unchanged', written: false, objects: [], ignoredMembers: [] };
     });
-    await tuneOptimiser(this.bytesLeft);
+    const threads = await countThreads(this.bytesLeft, this.options.jobs);
+    await tuneOptimiser(this.bytesLeft, threads);
     if (this.rewriter.needsFacts)
       this.targets.forEach((target, i) => this.learn(target, files[i]!));
-    await this.startWorkers();
+    if (threads > 1) await this.startWorkers(threads - 1);
 
     const finishing: Promise<void>[] = [];
     for (const [index, target] of this.targets.entries()) {
@@ -107,6 +109,7 @@ class Run {
       finishing.push(finished);
     }
     await Promise.all(finishing);
+    await Promise.all(this.renaming);
     await takePendingSignals();
     this.release(files);
     this.progress.erase();
@@ -126,12 +129,10 @@ class Run {
     }
   }
 
-  private async startWorkers(): Promise<void> {
-    const threads = await countThreads(this.bytesLeft, this.options.jobs);
-    if (threads === 1) return;
+  private async startWorkers(count: number): Promise<void> {
     const { WorkerPool } = await import('./worker-pool');
     const setup = { options: this.options, context: this.rewriter.context };
-    this.pool = new WorkerPool(threads - 1, setup);
+    this.pool = new WorkerPool(count, setup);
   }
 
   /** Returns once every batch of the file has a thread; the next file can then be read. */
@@ -189,7 +190,26 @@ class Run {
       throw error;
     }
     if (strict) this.held.set(report, staged);
+    else if (this.mayRenameLater(staged)) this.renaming.push(this.commitLater(report, staged[0]!));
     else this.commit(report, staged);
+  }
+
+  /**
+   * Replacing a large file waits for the disk, and the next input need not. A thin archive may
+   * name the file, though, and must then find it rewritten.
+   */
+  private mayRenameLater(staged: StagedFile[]): boolean {
+    const hasMoreToDo = this.bytesLeft > LONG_WRITE_BYTES;
+    return hasMoreToDo && staged[0]?.commitLater !== undefined && !this.options.thinMembers;
+  }
+
+  private async commitLater(report: FileReport, file: StagedFile): Promise<void> {
+    try {
+      await file.commitLater!();
+      report.written = true;
+    } catch (error) {
+      refuse(report, error);
+    }
   }
 
   private makeOutDir(): void {

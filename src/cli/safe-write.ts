@@ -12,6 +12,7 @@ import {
   lstatSync,
   openSync,
   readlinkSync,
+  rename,
   renameSync,
   rmSync,
   statSync,
@@ -27,6 +28,8 @@ import { STDOUT, whenReady } from './terminal';
 
 export interface StagedFile {
   commit(): void;
+  /** The same on another thread. Absent for a stream, whose writes must keep their order. */
+  commitLater?(): Promise<void>;
   /** Harmless after `commit`. */
   discard(): void;
 }
@@ -173,10 +176,16 @@ export function stageFile(
       }
     };
     orDiscard(() => writeAndClose(descriptor, pieces, existing));
-    function commit(): void {
-      explained(path, () => orDiscard(() => renameSync(temporary, target)));
+    function settle(renameOrThrow: () => void): void {
+      explained(path, () => orDiscard(renameOrThrow));
       forgetOnSignal(temporary);
     }
-    return { commit, discard };
+    async function commitLater(): Promise<void> {
+      const error = await new Promise((resolve) => rename(temporary, target, resolve));
+      settle(() => {
+        if (error) throw error;
+      });
+    }
+    return { commit: () => settle(() => renameSync(temporary, target)), commitLater, discard };
   });
 }

@@ -4,8 +4,10 @@
  */
 import { readdirSync } from 'node:fs';
 
-/** From this much input on, the optimiser gets to work. */
-const OPTIMISED_BYTES = 2 ** 20;
+/** From this much input on, V8 would start to optimise, and the exit would wait for it. */
+const UNOPTIMISED_BYTES = 64 * 2 ** 10;
+/** From this much on, the optimiser finishes in time to be of use. */
+const OPTIMISED_BYTES = 512 * 2 ** 10;
 /** From this much on, there is time for it to inline small functions too. */
 const INLINED_BYTES = 64 * 2 ** 20;
 /** The least input that repays a thread, if there is a spare core for its optimiser. */
@@ -20,20 +22,32 @@ const NEWEST_KNOWN_V8 = 13;
 const BACKGROUND_NICENESS = 10;
 
 let hasChangedFlags = false;
+let isCacheWanted = false;
 
 /** V8 takes a code cache only under the flags that it was made with. */
 export function hasDefaultFlags(): boolean {
   return !hasChangedFlags;
 }
 
+/** Makes a short run keep the default flags. */
+export function prepareForCaching(): void {
+  isCacheWanted = true;
+}
+
 /** With less inlining the optimiser gets to many more functions in time, which outweighs the calls. */
-export async function tuneOptimiser(totalBytes: number): Promise<void> {
-  if (totalBytes < OPTIMISED_BYTES || parseInt(process.versions.v8) > NEWEST_KNOWN_V8) return;
-  const flag =
-    totalBytes < INLINED_BYTES ? '--no-turbo-inlining' : '--max-inlined-bytecode-size=100';
+export async function tuneOptimiser(totalBytes: number, threads: number): Promise<void> {
+  if (totalBytes < UNOPTIMISED_BYTES) return;
+  if (totalBytes < OPTIMISED_BYTES) return isCacheWanted ? undefined : setFlag('--no-opt');
+  if (threads === 1) await lowerBackgroundThreads();
+  await setFlag(
+    totalBytes < INLINED_BYTES ? '--no-turbo-inlining' : '--max-inlined-bytecode-size=100',
+  );
+}
+
+async function setFlag(flag: string): Promise<void> {
+  if (parseInt(process.versions.v8) > NEWEST_KNOWN_V8) return;
   (await import('node:v8')).setFlagsFromString(flag);
   hasChangedFlags = true;
-  await lowerBackgroundThreads();
 }
 
 /** Node optimises on four threads however few cores there are, which crowds out the main one. */

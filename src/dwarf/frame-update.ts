@@ -54,9 +54,9 @@ export function updateFrameTable(table: FrameTable, moves: Moves): Splicer | und
   const reader = new ByteReader(table.bytes, section.name);
   const grown: GrownFrame[] = [];
   // Frames' starts, personality routines and DW_CFA_set_loc, whose side is put right below.
-  const oldTargets: number[] = [];
+  const oldTargets = new Array<number>(relocations.count);
   for (let i = 0; i < relocations.count; i++) {
-    oldTargets.push(moves.oldTarget(relocations, i));
+    oldTargets[i] = moves.oldTarget(relocations, i);
     moves.follow(relocations, i, Side.Entry);
   }
   let checked: Cie | undefined;

@@ -9,7 +9,7 @@ import type { RelocationTable } from './relocations';
  * knows the Side to ask for: it reads `oldTarget`, maps it, and calls `retarget`, once an entry.
  */
 export class Moves {
-  private readonly oldValues: number[] = [0];
+  private readonly oldValues: number[];
 
   /** `maps` is by section id. `sideOf` places the symbols that do not go to their Entry. */
   constructor(
@@ -18,10 +18,11 @@ export class Moves {
     sideOf?: (symbol: number) => Side,
   ) {
     const { symbols, sections } = object;
+    this.oldValues = new Array<number>(symbols.count);
     for (let id = 1, { count } = symbols; id < count; id++) {
       const map = this.mapOfSection(symbols.section(id));
       const value = symbols.value(id);
-      this.oldValues.push(value);
+      this.oldValues[id] = value;
       if (!map || symbols.type(id) === STT.SECTION) continue;
       symbols.setValue(id, map.map(value, sideOf ? sideOf(id) : Side.Entry));
       symbols.setSize(id, map.mapLength(value, symbols.size(id)));

@@ -1,6 +1,7 @@
 import { STT } from '../elf/constants';
 import type { ElfObject } from '../elf/object';
 import type { SymbolTable } from '../elf/symbols';
+import { inOrder } from '../lists';
 
 export const enum Role {
   Entry,
@@ -67,13 +68,11 @@ export function findCodeSymbols(object: ElfObject, table = object.symbols): Code
   }
   const rank = (id: number) =>
     (table.isFunction(id) ? 0 : 4) + (table.isLocal(id) ? 3 : table.binding(id) & 3);
-  ids.sort(
-    (a, b) =>
-      table.section(a) - table.section(b) || table.value(a) - table.value(b) || rank(a) - rank(b),
-  );
+  const compare = (a: number, b: number) =>
+    table.section(a) - table.section(b) || table.value(a) - table.value(b) || rank(a) - rank(b);
 
   const found: CodeSymbol[] = [];
-  for (const id of ids) {
+  for (const id of inOrder(ids, compare)) {
     const symbol = new CodeSymbol(table, id, table.value(id), table.size(id), roleOf(table, id));
     const last = found.at(-1);
     if (last?.start !== symbol.start || last.section !== symbol.section) found.push(symbol);

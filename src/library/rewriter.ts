@@ -48,9 +48,10 @@ export class Rewriter {
     naming(object, () => collectRunFacts(object.bytes, facts));
   }
 
-  rewrite(object: InputObject): Rewritten {
+  /** By the time of `beforeWriting`, all but the edited object itself is garbage. */
+  rewrite(object: InputObject, beforeWriting?: (report: ObjectReport) => void): Rewritten {
     const { bytes, report } = naming(object, () =>
-      rewriteObject(object.bytes, this.options.settings, this.context),
+      rewriteObject(object.bytes, this.options.settings, this.context, beforeWriting),
     );
     this.tryUnmatchedPatterns(object.bytes);
     if (bytes === object.bytes) return { report };

@@ -11,7 +11,7 @@ import { ScratchLive } from './scratch-live/find';
 export class Planning {
   plan!: Plan;
   /** The functions that `--only` and `--skip` leave. */
-  readonly selected: FunctionRegion[];
+  readonly selected: readonly FunctionRegion[];
   /** Whether the object has landing pads, or is getting them. */
   readonly needsLandingPads: boolean;
   private looping: Set<Region> | undefined;
@@ -22,7 +22,11 @@ export class Planning {
     readonly settings: Settings,
     readonly context: RewriteContext,
   ) {
-    this.selected = analysis.functions.filter(({ symbol }) => isSelected(settings, symbol));
+    const { functions } = analysis;
+    const takesAll = settings.only.isEmpty && settings.skip.isEmpty;
+    this.selected = takesAll
+      ? functions
+      : functions.filter(({ symbol }) => isSelected(settings, symbol));
     const isAsked = settings.cfProtection === 'full' || settings.cfProtection === 'branch';
     this.needsLandingPads = isAsked || (readFeatureBits(analysis.object) & FeatureBit.Branch) !== 0;
   }

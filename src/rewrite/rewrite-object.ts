@@ -36,6 +36,7 @@ export function rewriteObject(
   bytes: Uint8Array,
   settings: Settings,
   context: RewriteContext,
+  beforeWriting?: (report: ObjectReport) => void,
 ): RewrittenObject {
   const object = readObject(bytes);
   if (object.fileType !== ET.REL) {
@@ -45,6 +46,7 @@ export function rewriteObject(
   refuseSlimLto(object);
   const report = editObject(object, settings, context);
   if (!report.changed) return { bytes, report };
+  beforeWriting?.(report);
   return { bytes: writeObject(object), report };
 }
 

@@ -5,6 +5,7 @@ import { SHF, STT } from '../../elf/constants';
 import type { ElfObject } from '../../elf/object';
 import { malformed } from '../../errors';
 import { type CodeSymbol, findCodeSymbols, Role } from '../../functions/discover';
+import { inOrder } from '../../lists';
 import { type Analysis, Code, codeOfSymbol, Mark, Region } from './model';
 
 const DOLLAR = 0x24;
@@ -20,10 +21,8 @@ export function buildRegions(analysis: Analysis): void {
     codeOf.push(isCode ? new Code(section) : undefined);
     if (isCode) codes.push(codeOf[section.id]!);
   }
-  const symbols = findCodeSymbols(object).filter(({ section }) => codeOf[section]);
-  const frames = analysis.unwind.frames
-    .filter(({ section, length }) => codeOf[section] && length > 0)
-    .sort((a, b) => a.section - b.section || a.start - b.start);
+  const symbols = findCodeSymbols(object);
+  const frames = inOrder(analysis.unwind.frames, byAddress);
 
   let nextSymbol = 0;
   let nextFrame = 0;
@@ -31,16 +30,30 @@ export function buildRegions(analysis: Analysis): void {
     const { id } = code.section;
     const divider = new Divider(code);
     for (;;) {
-      const symbol = symbols[nextSymbol]?.section === id ? symbols[nextSymbol] : undefined;
-      const frame = frames[nextFrame]?.section === id ? frames[nextFrame] : undefined;
-      if (symbol && !(frame && frame.start < symbol.start))
-        divider.addSymbol(symbols[nextSymbol++]!);
-      else if (frame) divider.addFrame(frames[nextFrame++]!);
-      else break;
+      const symbol = itemUpTo(id, symbols, nextSymbol);
+      const frame = itemUpTo(id, frames, nextFrame);
+      // What lies in an earlier section is in data or in compressed code, and is passed over.
+      if (symbol && !(frame && byAddress(frame, symbol) < 0)) {
+        if (symbol.section === id) divider.addSymbol(symbol);
+        nextSymbol++;
+      } else if (frame) {
+        if (frame.section === id && frame.length > 0) divider.addFrame(frame);
+        nextFrame++;
+      } else break;
     }
     divider.finish(analysis);
   }
   findDeclaredData(analysis, symbols);
+}
+
+type Placed = Frame | CodeSymbol;
+
+function byAddress(a: Placed, b: Placed): number {
+  return a.section - b.section || a.start - b.start;
+}
+
+function itemUpTo<T extends Placed>(section: number, list: readonly T[], index: number) {
+  return index < list.length && list[index]!.section <= section ? list[index] : undefined;
 }
 
 /** Takes one section's symbols and frames in rising order. */
@@ -125,7 +138,8 @@ function findDeclaredData(analysis: Analysis, codeSymbols: CodeSymbol[]): void {
     ranges.get(code)!.push([start, end]);
   };
   for (const { role, section, start, size } of codeSymbols) {
-    const code = codeOf[section]!;
+    const code = codeOf[section];
+    if (!code) continue;
     const signature = start - SIGNATURE_DISTANCE;
     if (role === Role.TypeHash) {
       declare(code, start, start + size);
