@@ -15,7 +15,7 @@ import { checkTarget, outputsOf } from './outputs';
 import { Progress } from './progress';
 import { readInput, STANDARD_STREAM } from './read-input';
 import type { InputFile } from './read-input';
-import { checkDestination, stageFile } from './safe-write';
+import { checkDestination, stageFile, writeInBackground } from './safe-write';
 import type { StagedFile } from './safe-write';
 import { breathe, takePendingSignals } from './signals';
 import type { Target } from './targets';
@@ -25,6 +25,9 @@ import type { WorkerPool } from './worker-pool';
 
 /** Below this a write is over before a signal is likely to meet it. */
 const LONG_WRITE_BYTES = 2 ** 20;
+
+/** Each holds its output in memory. */
+const MOST_BACKGROUND_WRITES = 2;
 
 export interface FileReport {
   path: string;
@@ -77,7 +80,8 @@ class Run {
   private readonly kept = new Map<Target, InputFile>();
   /** Under `--strict`, what waits for the verdict on the whole run. */
   private readonly held = new Map<FileReport, StagedFile[]>();
-  private readonly renaming: Promise<void>[] = [];
+  /** The files that are being written in the background. */
+  private readonly writes = new Set<Promise<void>>();
 
   constructor(
     private readonly targets: readonly Target[],
@@ -109,7 +113,7 @@ class Run {
       finishing.push(finished);
     }
     await Promise.all(finishing);
-    await Promise.all(this.renaming);
+    await Promise.all(this.writes);
     await takePendingSignals();
     this.release(files);
     this.progress.erase();
@@ -174,7 +178,7 @@ class Run {
     report.ignoredMembers = input.ignoredMembers;
     if (results.some(({ bytes }) => bytes)) report.status = 'rewritten';
     const outputs = outputsOf(target, input, results);
-    const { dryRun, strict } = this.options;
+    const { dryRun, strict, thinMembers } = this.options;
     if (dryRun || (strict && hasSkips(report))) {
       for (const { path } of outputs) checkDestination(path);
       return;
@@ -182,6 +186,16 @@ class Run {
 
     const rules = { isOurs: target.isOurs, isLong: this.isLong || outputs.length > 1 };
     this.makeOutDir();
+    // The last files have no work to hide behind, and a thin archive may name an earlier output.
+    const mayWait = this.bytesLeft > LONG_WRITE_BYTES && !thinMembers && !strict;
+    if (mayWait && outputs.length === 1 && this.writes.size < MOST_BACKGROUND_WRITES) {
+      const write: Promise<void> = writeInBackground(outputs[0]!.path, outputs[0]!.pieces, rules)
+        .then(() => void (report.written = true))
+        .catch((error) => refuse(report, error))
+        .finally(() => this.writes.delete(write));
+      this.writes.add(write);
+      return;
+    }
     const staged: StagedFile[] = [];
     try {
       for (const { path, pieces } of outputs) staged.push(stageFile(path, pieces, rules));
@@ -190,26 +204,7 @@ class Run {
       throw error;
     }
     if (strict) this.held.set(report, staged);
-    else if (this.mayRenameLater(staged)) this.renaming.push(this.commitLater(report, staged[0]!));
     else this.commit(report, staged);
-  }
-
-  /**
-   * Replacing a large file waits for the disk, and the next input need not. A thin archive may
-   * name the file, though, and must then find it rewritten.
-   */
-  private mayRenameLater(staged: StagedFile[]): boolean {
-    const hasMoreToDo = this.bytesLeft > LONG_WRITE_BYTES;
-    return hasMoreToDo && staged[0]?.commitLater !== undefined && !this.options.thinMembers;
-  }
-
-  private async commitLater(report: FileReport, file: StagedFile): Promise<void> {
-    try {
-      await file.commitLater!();
-      report.written = true;
-    } catch (error) {
-      refuse(report, error);
-    }
   }
 
   private makeOutDir(): void {

@@ -5,6 +5,7 @@
  */
 import {
   accessSync,
+  close,
   closeSync,
   constants,
   fchmodSync,
@@ -16,7 +17,6 @@ import {
   renameSync,
   rmSync,
   statSync,
-  writevSync,
 } from 'node:fs';
 import type { Stats } from 'node:fs';
 import { dirname, isAbsolute } from 'node:path';
@@ -24,12 +24,11 @@ import { InputError } from '../errors';
 import { errorCode, systemReason } from './failure';
 import { STANDARD_STREAM } from './read-input';
 import { forgetOnSignal, removeOnSignal, watchSignals } from './signals';
-import { STDOUT, whenReady } from './terminal';
+import { STDOUT } from './terminal';
+import { writeAll, writeAllInBackground } from './write-all';
 
 export interface StagedFile {
   commit(): void;
-  /** The same on another thread. Absent for a stream, whose writes must keep their order. */
-  commitLater?(): Promise<void>;
   /** Harmless after `commit`. */
   discard(): void;
 }
@@ -41,9 +40,6 @@ interface StagingRules {
   readonly isLong: boolean;
 }
 
-const LARGEST_WRITE = 2 ** 30;
-const MOST_PIECES = 1024;
-
 /** Names of descriptors: the file behind one is open elsewhere, so a rename would cut it off. */
 const DESCRIPTOR_PATH = /^\/(?:dev\/(?:stdout|stderr|fd\/\d+)|proc\/\w+\/fd\/\d+)$/;
 
@@ -51,36 +47,24 @@ export function isStandardOutput(path: string | undefined): boolean {
   return path === STANDARD_STREAM || path === '/dev/stdout';
 }
 
-function writeAll(descriptor: number, pieces: readonly Uint8Array[]): void {
-  const rest = [...pieces];
-  for (let first = 0; first < rest.length;) {
-    const group: Uint8Array[] = [];
-    for (let room = LARGEST_WRITE; room > 0 && group.length < MOST_PIECES;) {
-      const piece = rest[first + group.length];
-      if (!piece) break;
-      group.push(piece.length > room ? piece.subarray(0, room) : piece);
-      room -= piece.length;
-    }
-    let written = whenReady(() => writevSync(descriptor, group));
-    while (first < rest.length && written >= rest[first]!.length) written -= rest[first++]!.length;
-    if (written > 0) rest[first] = rest[first]!.subarray(written);
-  }
+function explanationOf(error: unknown, path: string): unknown {
+  const code = errorCode(error);
+  if (!code) return error;
+  const cure = ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(code)
+    ? 'make room'
+    : code === 'ENOENT'
+      ? 'create its directory'
+      : 'check that it and its directory can be written';
+  return new InputError(
+    `cannot write ${path}: ${systemReason(error)}; ${cure}, or write elsewhere with -o`,
+  );
 }
 
 function explained<T>(path: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    const code = errorCode(error);
-    if (!code) throw error;
-    const cure = ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(code)
-      ? 'make room'
-      : code === 'ENOENT'
-        ? 'create its directory'
-        : 'check that it and its directory can be written';
-    throw new InputError(
-      `cannot write ${path}: ${systemReason(error)}; ${cure}, or write elsewhere with -o`,
-    );
+    throw explanationOf(error, path);
   }
 }
 
@@ -129,23 +113,95 @@ function inheritOwnerAndMode(descriptor: number, { uid, gid, mode }: Stats): voi
   fchmodSync(descriptor, mode & 0o7777);
 }
 
-function writeAndClose(descriptor: number, pieces: readonly Uint8Array[], like?: Stats): void {
-  try {
-    writeAll(descriptor, pieces);
-    if (like) inheritOwnerAndMode(descriptor, like);
-  } finally {
-    closeSync(descriptor);
+/** Devices and pipes are written through, not replaced. */
+function stageStream(path: string, pieces: readonly Uint8Array[]): StagedFile {
+  function commit(): void {
+    if (isStandardOutput(path)) return writeAll(STDOUT, pieces);
+    const descriptor = openSync(path, 'w');
+    try {
+      writeAll(descriptor, pieces);
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+  return { commit: () => explained(path, commit), discard() {} };
+}
+
+class TemporaryFile implements StagedFile {
+  private readonly target: string;
+  private readonly name: string;
+  private readonly descriptor: number;
+  private isOpen = true;
+
+  constructor(
+    private readonly path: string,
+    private readonly existing: Stats | undefined,
+  ) {
+    this.target = followLinks(path);
+    const unique = `${process.pid}-${Math.random().toString(36).slice(2)}`;
+    this.name = `${dirname(this.target)}/.patchelf-entry-${unique}.tmp`;
+    // Never in the background: a signal could then come before the file that it is to remove.
+    this.descriptor = openSync(this.name, 'wx', existing ? 0o600 : 0o666);
+    removeOnSignal(this.name);
+  }
+
+  fill(pieces: readonly Uint8Array[]): this {
+    try {
+      writeAll(this.descriptor, pieces);
+      this.close();
+    } catch (error) {
+      this.fail(error);
+    }
+    return this;
+  }
+
+  commit(): void {
+    try {
+      renameSync(this.name, this.target);
+    } catch (error) {
+      this.fail(error);
+    }
+    forgetOnSignal(this.name);
+  }
+
+  async fillAndCommitInBackground(pieces: readonly Uint8Array[]): Promise<void> {
+    try {
+      await writeAllInBackground(this.descriptor, pieces);
+      this.close();
+      await new Promise<void>((resolve, reject) =>
+        rename(this.name, this.target, (error) => (error ? reject(error) : resolve())),
+      );
+    } catch (error) {
+      this.fail(error);
+    }
+    forgetOnSignal(this.name);
+  }
+
+  discard(): void {
+    if (forgetOnSignal(this.name)) rmSync(this.name, { force: true });
+  }
+
+  private close(): void {
+    if (this.existing) inheritOwnerAndMode(this.descriptor, this.existing);
+    this.isOpen = false;
+    closeSync(this.descriptor);
+  }
+
+  private fail(error: unknown): never {
+    this.discard();
+    if (this.isOpen) close(this.descriptor, () => {});
+    throw explanationOf(error, this.path);
   }
 }
 
-/** Devices and pipes are written through, not replaced. */
-function stageStream(path: string, pieces: readonly Uint8Array[]): StagedFile {
-  const commit = () =>
-    explained(path, () => {
-      if (isStandardOutput(path)) writeAll(STDOUT, pieces);
-      else writeAndClose(openSync(path, 'w'), pieces);
-    });
-  return { commit, discard() {} };
+/** Undefined if `path` is a stream. */
+function createTemporary(path: string, rules: StagingRules): TemporaryFile | undefined {
+  const existing = rules.isOurs ? statSync(path) : checkDestination(path);
+  if (isStandardOutput(path) || DESCRIPTOR_PATH.test(path) || (existing && !existing.isFile())) {
+    return undefined;
+  }
+  if (rules.isLong) watchSignals();
+  return explained(path, () => new TemporaryFile(path, existing));
 }
 
 export function stageFile(
@@ -153,39 +209,16 @@ export function stageFile(
   pieces: readonly Uint8Array[],
   rules: StagingRules,
 ): StagedFile {
-  const existing = rules.isOurs ? statSync(path) : checkDestination(path);
-  if (isStandardOutput(path) || DESCRIPTOR_PATH.test(path) || (existing && !existing.isFile())) {
-    return stageStream(path, pieces);
-  }
-  return explained(path, () => {
-    const target = followLinks(path);
-    const unique = `${process.pid}-${Math.random().toString(36).slice(2)}`;
-    const temporary = `${dirname(target)}/.patchelf-entry-${unique}.tmp`;
-    if (rules.isLong) watchSignals();
-    const descriptor = openSync(temporary, 'wx', existing ? 0o600 : 0o666);
-    removeOnSignal(temporary);
-    const discard = () => {
-      if (forgetOnSignal(temporary)) rmSync(temporary, { force: true });
-    };
-    const orDiscard = (work: () => void) => {
-      try {
-        work();
-      } catch (error) {
-        discard();
-        throw error;
-      }
-    };
-    orDiscard(() => writeAndClose(descriptor, pieces, existing));
-    function settle(renameOrThrow: () => void): void {
-      explained(path, () => orDiscard(renameOrThrow));
-      forgetOnSignal(temporary);
-    }
-    async function commitLater(): Promise<void> {
-      const error = await new Promise((resolve) => rename(temporary, target, resolve));
-      settle(() => {
-        if (error) throw error;
-      });
-    }
-    return { commit: () => settle(() => renameSync(temporary, target)), commitLater, discard };
-  });
+  return createTemporary(path, rules)?.fill(pieces) ?? stageStream(path, pieces);
+}
+
+/** Stages and commits a file while this thread goes on. A stream is written at once. */
+export async function writeInBackground(
+  path: string,
+  pieces: readonly Uint8Array[],
+  rules: StagingRules,
+): Promise<void> {
+  const temporary = createTemporary(path, rules);
+  if (temporary) await temporary.fillAndCommitInBackground(pieces);
+  else stageStream(path, pieces).commit();
 }
