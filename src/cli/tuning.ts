@@ -13,7 +13,7 @@ const INLINED_BYTES = 64 * 2 ** 20;
 /** The least input that repays a thread, if there is a spare core for its optimiser. */
 const BYTES_PER_THREAD = 12 * 2 ** 20;
 /** The same for a thread that must share its core with an optimiser. */
-const BYTES_PER_CROWDED_THREAD = 100 * 2 ** 20;
+const BYTES_PER_CROWDED_THREAD = 256 * 2 ** 20;
 
 /** V8 complains of a flag that it does not know, so newer versions are left as they are. */
 const NEWEST_KNOWN_V8 = 13;

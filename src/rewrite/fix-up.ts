@@ -60,7 +60,7 @@ function followReferences({ object, references }: Analysis, plan: Plan, moves: M
   for (const reference of references) {
     const { holder, relocation, to } = reference;
     if (relocation === NO_RELOCATION) continue;
-    const isRedirected = plan.redirected.has(reference);
+    const isRedirected = plan.redirected.size > 0 && plan.redirected.has(reference);
     const goal = isRedirected ? plan.redirected.get(reference) : reference;
     const map = moves.mapOfSection(to.code.section.id);
     if (!goal || !(map || isRedirected)) continue;
