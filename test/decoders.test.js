@@ -7,6 +7,7 @@ const { architectureOf } = require('../src/arch/select');
 const { loadDisassembler } = require('../src/check/disassemble');
 const { readArchive } = require('../src/elf/archive');
 const { readObject } = require('../src/elf/read');
+const { decode, decodeAny } = require('../src/x86/decode');
 const { findLibrary, gnuTool, run, runForLines, tempDir, testdata } = require('./support');
 
 const MACHINES = { x86_64: 'x86-64', aarch64: 'aarch64' };
@@ -131,6 +132,32 @@ test.each(['x86_64', 'aarch64'])('%s: rare and recent encodings read as in LLVM'
   const read = expectAgreement(arch, disassembly(arch, 'llvm-objdump-19', ['-d', '-z', object]));
   const written = fs.readFileSync(source, 'utf8').match(/^ {2}\S/gm);
   expect(read).toHaveLength(written.length);
+});
+
+test('what the x86 decoder remembers of an opcode holds whatever follows it', () => {
+  const legacyPrefixes = [[], [0x66], [0xf2], [0xf3]];
+  const rexPrefixes = [[], [0x40], [0x41], [0x46], [0x48], [0x4f]];
+  // Ordinary SIB bytes and one with no base; also ModRM bytes, for opcodes that are longer.
+  const tails = [0x00, 0x25, 0xc1, 0x44, 0x84];
+  const code = new Uint8Array(24);
+  const differences = [];
+  for (const legacy of legacyPrefixes) {
+    for (const lead of rexPrefixes.flatMap((rex) => [rex, [...rex, 0x0f]])) {
+      const at = legacy.length + lead.length;
+      code.set([...legacy, ...lead]);
+      for (const tail of tails) {
+        code.fill(tail, at);
+        for (let pair = 0; pair < 0x10000; pair++) {
+          code[at] = pair >> 8;
+          code[at + 1] = pair;
+          const end = tail === 0x84 ? at + 3 : code.length;
+          if (decode(code, 0, end) === decodeAny(code, 0, end)) continue;
+          differences.push(Buffer.from(code.subarray(0, at + 3)).toString('hex'));
+        }
+      }
+    }
+  }
+  expect(differences.slice(0, 10)).toEqual([]);
 });
 
 describe('the encoders write what Keystone does', () => {

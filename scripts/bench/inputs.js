@@ -42,6 +42,20 @@ function manyFunctions(count) {
   return compileText('many.s', functions.join(''));
 }
 
+/** The same count as a compiler emits them, with no calls among them. */
+function manyCompiledFunctions(count) {
+  const functions = Array.from(
+    { length: count },
+    (_, n) => `int f${n}(int x) { return x * ${n}; }\n`,
+  );
+  return compileText('many.c', functions.join(''), { compiler: 'clang', flags: ['-O0'] });
+}
+
+/** Linked in front of other code, it moves that by `size` bytes. */
+function spacer(size) {
+  return compileText('spacer.s', `.p2align 6\n.skip ${size}\n.section .note.GNU-stack, ""\n`);
+}
+
 function sqliteDirectory() {
   const directory = path.join(KEPT, 'package/deps/sqlite3');
   if (!fs.existsSync(directory)) {
@@ -65,4 +79,12 @@ function compileSqlite(name, flags) {
   return { object, seconds: Number(fs.readFileSync(record, 'utf8')) };
 }
 
-module.exports = { compileSqlite, installedCommand, llvmLibraries, manyFunctions, sqliteDirectory };
+module.exports = {
+  compileSqlite,
+  installedCommand,
+  llvmLibraries,
+  manyCompiledFunctions,
+  manyFunctions,
+  spacer,
+  sqliteDirectory,
+};

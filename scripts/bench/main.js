@@ -12,7 +12,7 @@ const {
   testdata,
 } = require('../../test/support');
 const inputs = require('./inputs');
-const { medians, peakMegabytes } = require('./measure');
+const { median, medians, peakMegabytes, timesOf } = require('./measure');
 
 const command = inputs.installedCommand();
 const directory = tempDir();
@@ -69,7 +69,7 @@ const GROUPS = {
   crypto() {
     const library = findLibrary('x86_64', 'libcrypto.a');
     const copiers = ['objcopy', 'llvm-objcopy-19'].map((tool) => [tool, library, output]);
-    const [ours, gnu, llvm] = medians([rewriting(library), ...copiers], { rounds: 5, runs: 3 });
+    const [ours, gnu, llvm] = medians([rewriting(library), ...copiers], { rounds: 21 });
     report('libcrypto.a', ours, 'objcopy', gnu, time, 2);
     report('libcrypto.a', ours, 'llvm-objcopy', llvm, time);
     reportMemory('libcrypto.a', rewriting(library), sizeOf(library), 1);
@@ -92,9 +92,9 @@ const GROUPS = {
       directory,
       ...libraries,
     ];
-    const [ours, single, gnu] = medians([all([]), all(['-j1']), copyEach], { rounds: 3 });
+    const [ours, double, gnu] = medians([all([]), all(['-j2']), copyEach], { rounds: 7 });
     report(`${libraries.length} LLVM libraries`, ours, 'objcopy over each', gnu, time, 1);
-    report(`${libraries.length} LLVM libraries, -j1`, single, 'objcopy over each', gnu, time);
+    report(`${libraries.length} LLVM libraries, -j2`, double, 'objcopy over each', gnu, time);
     const largest = Math.max(...libraries.map(sizeOf));
     for (const jobs of [1, 2])
       reportMemory(`LLVM libraries, -j${jobs}`, all([`-j${jobs}`]), largest, jobs);
@@ -114,6 +114,8 @@ const GROUPS = {
       12,
     );
     reportMemory('200,000 functions', commands[0], sizeOf(objects[0]), 1);
+    const compiled = inputs.manyCompiledFunctions(200_000);
+    reportMemory('200,000 C functions', rewriting(compiled), sizeOf(compiled), 1);
   },
 
   sqlite() {
@@ -130,15 +132,19 @@ const GROUPS = {
     ]);
     const padded = path.join(directory, 'padded.o');
     run(command, ['-q', plain.object, '-o', padded]);
-    const programs = [padded, flagged.object].map((object) =>
-      link([driver, object], { linkFlags: ['-lm'] }),
-    );
-    if (execute(programs[0]) !== execute(programs[1]))
-      throw new Error('the two builds of SQLite disagree');
-    const [ours, theirs] = medians(
-      programs.map((program) => [program]),
-      { rounds: 31 },
-    );
+    // Where the code happens to land moves either time by more than the limit, so try many places.
+    const turns = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((place) => {
+      const programs = [padded, flagged.object].map((object) =>
+        link([driver, inputs.spacer(16 + place * 1040), object], { linkFlags: ['-lm'] }),
+      );
+      if (execute(programs[0]) !== execute(programs[1]))
+        throw new Error('the two builds of SQLite disagree');
+      const commands = programs.map((program) => [program]);
+      const [ours, theirs] = timesOf(commands, { rounds: 12 });
+      return theirs.map((seconds, round) => ({ seconds, ratio: ours[round] / seconds }));
+    });
+    const theirs = median(turns.map(({ seconds }) => seconds));
+    const ours = theirs * median(turns.map(({ ratio }) => ratio));
     report('run time of padded SQLite', ours, "gcc's flag", theirs, time, 1.02);
     const codeSize = (file) =>
       [...run('size', ['-A', file]).matchAll(/^\.text\S* +(\d+)/gm)].reduce(

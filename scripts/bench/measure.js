@@ -9,10 +9,10 @@ const quote = (word) => `'${word.replaceAll("'", "'\\''")}'`;
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /**
- * The median wall time of each command, in seconds. The commands take turns in several rounds, so
- * that a machine whose speed drifts treats them alike.
+ * The wall times of each command, in seconds. The commands take turns in several rounds, so that a
+ * machine whose speed drifts treats them alike.
  */
-function medians(commands, { rounds, runs = 1 }) {
+function timesOf(commands, { rounds, runs = 1 }) {
   const file = path.join(tempDir(), 'times.json');
   const times = commands.map(() => []);
   for (let round = 0; round < rounds; round++) {
@@ -23,8 +23,10 @@ function medians(commands, { rounds, runs = 1 }) {
       times[index].push(...result.times),
     );
   }
-  return times.map(median);
+  return times;
 }
+
+const medians = (commands, turns) => timesOf(commands, turns).map(median);
 
 /** The median peak resident size, in MB. */
 function peakMegabytes(command) {
@@ -36,4 +38,4 @@ function peakMegabytes(command) {
   return median(peaks);
 }
 
-module.exports = { env, medians, peakMegabytes };
+module.exports = { env, median, medians, peakMegabytes, timesOf };

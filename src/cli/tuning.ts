@@ -55,9 +55,10 @@ async function lowerBackgroundThreads(): Promise<void> {
   const { getPriority, setPriority } = await import('node:os');
   try {
     const niceness = Math.min(getPriority() + BACKGROUND_NICENESS, 19);
-    for (const thread of readdirSync('/proc/self/task').map(Number)) {
-      if (thread !== process.pid) setPriority(thread, niceness);
-    }
+    const threads = readdirSync('/proc/self/task').map(Number);
+    // In a sandbox that shows another namespace's /proc, these numbers mean other processes.
+    if (!threads.includes(process.pid)) return;
+    for (const thread of threads) if (thread !== process.pid) setPriority(thread, niceness);
   } catch {
     // Only Linux lists threads there, and the run is right without this.
   }

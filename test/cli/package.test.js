@@ -1,7 +1,7 @@
 /** Installs the working tree as users would, outside the checkout, and uses what was installed. */
 const fs = require('node:fs');
 const path = require('node:path');
-const { ROOT, run } = require('../support');
+const { ROOT, run, findLibrary } = require('../support');
 const { SILENT_SUCCESS, objectWith, project } = require('./project');
 
 const INSTALL = ['install', '--prefer-offline', '--no-audit', '--no-fund'];
@@ -91,6 +91,17 @@ describe('the packed tarball', () => {
     fs.rmSync(user.at(`${DIST}/${cache}`));
     rewrite();
     expect(caches()).toEqual([cache]);
+  });
+
+  test('a run that would tune V8 first saves a cache that later runs accept', () => {
+    const cache = () => fs.readdirSync(user.at(DIST)).find((name) => name.endsWith('.cache'));
+    const rewrite = () => {
+      user.write('z.a', fs.readFileSync(findLibrary('x86_64', 'libz.a')));
+      expect(user.shell(`${COMMAND} -q z.a`)).toEqual(SILENT_SUCCESS);
+      return fs.statSync(user.at(`${DIST}/${cache()}`)).ino;
+    };
+    fs.rmSync(user.at(`${DIST}/${cache()}`));
+    expect(rewrite()).toBe(rewrite());
   });
 
   test.each([

@@ -1,6 +1,7 @@
 const fs = require('node:fs');
-const { findLibrary } = require('../support');
-const { objectWith, project } = require('./project');
+const { assertEquivalent } = require('../harness');
+const { compileText, findLibrary } = require('../support');
+const { SILENT_SUCCESS, objectWith, project } = require('./project');
 
 /** Reports how many batches the workers were sent. */
 const SPY = `
@@ -41,4 +42,17 @@ test('workers change neither the bytes nor the report, and start only for enough
   expect(summary.unmatchedPatterns).toEqual([{ option: '--skip', pattern: 'typo' }]);
 
   expect(spied('-j 8 first.o')).toMatchObject({ status: 0, batches: 0 });
+});
+
+test('an object with so many functions that its analysis is freed early is still whole', () => {
+  const count = 50_000;
+  const source = Array.from(
+    { length: count },
+    (_, n) => `.type f${n}, @function; f${n}: jmp f${n >> 1}; .size f${n}, . - f${n}\n`,
+  );
+  const file = compileText('many.s', source.join(''));
+  const { cli, at, records } = project();
+  expect(cli(file, '-o', 'out.o')).toEqual(SILENT_SUCCESS);
+  expect(records('out.o')).toBe(count);
+  assertEquivalent([file], [at('out.o')]);
 });

@@ -1,4 +1,5 @@
 const fs = require('node:fs');
+const { findLibrary } = require('../support');
 const { SILENT_SUCCESS, expectRefusal, objectWith, objectWithSkip, project } = require('./project');
 
 const original = objectWith('f', 'g');
@@ -85,6 +86,56 @@ describe('failures', () => {
     expect(shell(`${FAULTY} --strict a.o b.o`).signal).toBe(signal);
     expect(read('a.o').equals(original)).toBe(true);
     expect(list()).toEqual(['a.o', 'b.o', 'fault.js']);
+  });
+});
+
+describe('a file with more work behind it is written in the background', () => {
+  const library = fs.readFileSync(findLibrary('x86_64', 'libcrypto.a'));
+  /** Cuts the first background write short, and then runs `statement`. */
+  const withFault = (statement) =>
+    oneObject({
+      'later.a': library,
+      'fault.js': `
+        const fs = require('fs'), { writev } = fs;
+        fs.writev = (descriptor, pieces, done) => {
+          fs.writev = writev;
+          fs.writeFileSync('was-in-background', '');
+          const written = fs.writevSync(descriptor, [pieces[0].subarray(0, 100)]);
+          let error = null;
+          ${statement};
+          setTimeout(done, 20, error, written);
+        };`,
+    });
+  const COMMAND = 'exec "$NODE" -r ./fault.js "$BIN" -q --json a.o later.a >report';
+  const FILES = ['a.o', 'fault.js', 'later.a', 'report', 'was-in-background'];
+
+  test('whole, and with its mode', () => {
+    const { shell, at, read, list } = withFault('');
+    const expected = oneObject();
+    expected.cli('a.o');
+    fs.chmodSync(at('a.o'), 0o751);
+    expect(shell(COMMAND)).toEqual(SILENT_SUCCESS);
+    expect(read('a.o').equals(expected.read('a.o'))).toBe(true);
+    expect([fs.statSync(at('a.o')).mode & 0o7777, list()]).toEqual([0o751, FILES]);
+    expect(JSON.parse(read('report')).files.map(({ written }) => written)).toEqual([true, true]);
+  });
+
+  test('and an error refuses that file alone', () => {
+    const { shell, read, list } = withFault(
+      `error = Object.assign(new Error('full'), { code: 'ENOSPC', errno: -28 })`,
+    );
+    expectRefusal(shell(COMMAND), /cannot write a\.o.*make room/);
+    expect([read('a.o').equals(original), list()]).toEqual([true, FILES]);
+    expect(JSON.parse(read('report')).files).toMatchObject([
+      { status: 'refused', written: false },
+      { status: 'rewritten', written: true },
+    ]);
+  });
+
+  test('and a signal leaves no litter', () => {
+    const { shell, read, list } = withFault(`return process.kill(process.pid, 'SIGTERM')`);
+    expect(shell(COMMAND).signal).toBe('SIGTERM');
+    expect([read('a.o').equals(original), list()]).toEqual([true, FILES]);
   });
 });
 

@@ -40,6 +40,8 @@ export class CallTrees {
   /** Whether GCC had to allow for the interposing of global functions. Set it before asking. */
   isPic = false;
   private readonly trees = new Map<Region, Tree>();
+  /** Stands for every finished tree that is not closed. Those are most, and nothing else counts. */
+  private open: Tree | undefined;
   private readonly transfer: Transfer;
 
   constructor(private readonly analysis: Analysis) {
@@ -59,6 +61,7 @@ export class CallTrees {
       const edge = tree.isClosed ? tree.edges[tree.followed] : undefined;
       if (!edge) {
         if (tree.isClosed) this.addOwnWrites(tree);
+        else this.trees.set(tree.root, (this.open ??= tree));
         path.pop()!.isFinished = true;
         continue;
       }
