@@ -5,6 +5,8 @@
 const SLAB_BYTES = 128 * 1024;
 const LARGEST_SHARED = SLAB_BYTES / 4;
 
+export const NO_WORDS = new Int32Array(0);
+
 let slab = new ArrayBuffer(0);
 let slabBytes = new Uint8Array(slab);
 let slabUsed = 0;

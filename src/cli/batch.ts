@@ -3,7 +3,7 @@ import { InputError, UsageError } from '../errors';
 import type { InputObject } from '../library/input';
 import type { Rewriter, Rewritten } from '../library/rewriter';
 import { failureMessage } from './failure';
-import { freeLargeAnalysis } from './garbage';
+import { collectAfterStep, prepareForObject } from './memory';
 
 /** Large enough to repay a message, and small enough to keep all threads busy to the end. */
 const BATCH_BYTES = 256 * 1024;
@@ -34,7 +34,8 @@ export function rewriteBatch(rewriter: Rewriter, batch: Batch): Outcome[] {
   context.omitsScratchLive = batch.scratchLive === 'none';
   return batch.objects.map((object) => {
     try {
-      const outcome = rewriter.rewrite(object, freeLargeAnalysis);
+      prepareForObject(object.bytes.length);
+      const outcome = rewriter.rewrite(object, collectAfterStep);
       context.omitsScratchLive ||= batch.scratchLive === 'one' && warnsOfScratchLive(outcome);
       return outcome;
     } catch (error) {

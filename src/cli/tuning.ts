@@ -36,18 +36,20 @@ export function prepareForCaching(): void {
 
 /** With less inlining the optimiser gets to many more functions in time, which outweighs the calls. */
 export async function tuneOptimiser(totalBytes: number, threads: number): Promise<void> {
-  if (totalBytes < UNOPTIMISED_BYTES) return;
-  if (totalBytes < OPTIMISED_BYTES) return isCacheWanted ? undefined : setFlag('--no-opt');
-  if (threads === 1) await lowerBackgroundThreads();
-  await setFlag(
-    totalBytes < INLINED_BYTES ? '--no-turbo-inlining' : '--max-inlined-bytecode-size=100',
-  );
+  if (totalBytes >= OPTIMISED_BYTES) {
+    if (threads === 1) await lowerBackgroundThreads();
+    setV8Flag(
+      totalBytes < INLINED_BYTES ? '--no-turbo-inlining' : '--max-inlined-bytecode-size=100',
+    );
+  } else if (totalBytes >= UNOPTIMISED_BYTES && !isCacheWanted) setV8Flag('--no-opt');
 }
 
-async function setFlag(flag: string): Promise<void> {
-  if (parseInt(process.versions.v8) > NEWEST_KNOWN_V8) return;
-  (await import('node:v8')).setFlagsFromString(flag);
-  hasChangedFlags = true;
+/** Returns whether it did. */
+export function setV8Flag(flag: string): boolean {
+  if (parseInt(process.versions.v8) > NEWEST_KNOWN_V8) return false;
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- on demand, and synchronous
+  (require('node:v8') as typeof import('node:v8')).setFlagsFromString(flag);
+  return (hasChangedFlags = true);
 }
 
 /** Node optimises on four threads however few cores there are, which crowds out the main one. */

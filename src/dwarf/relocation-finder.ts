@@ -1,3 +1,4 @@
+import { NO_WORDS } from '../bytes/pool';
 import type { RelocationTable } from '../elf/relocations';
 import type { Section } from '../elf/section';
 
@@ -10,7 +11,7 @@ export class RelocationFinder {
 
   constructor(section: Section) {
     this.table = section.relocations;
-    this.order = this.table ? this.table.inOffsetOrder() : NO_ENTRIES;
+    this.order = this.table ? this.table.inOffsetOrder() : NO_WORDS;
   }
 
   /** The index of the relocation at `offset`, or -1. `ld -r` leaves R_NONE, which does not count. */
@@ -47,4 +48,3 @@ export class RelocationFinder {
 
 export const R_NONE = 0;
 const NEARBY = 16;
-const NO_ENTRIES = new Int32Array(0);

@@ -1,12 +1,11 @@
 import { readWords64, TWO_TO_32, writeWords64 } from '../bytes/integers';
-import { allocateWords, copyAsWords, withCapacity } from '../bytes/pool';
+import { allocateWords, copyAsWords, NO_WORDS, withCapacity } from '../bytes/pool';
 import { type AddressMap, Side } from './address-map';
 import { SHT, Size } from './constants';
 import type { Section } from './section';
 
 /** Words in one entry. An SHT_REL entry is held in the same shape, with a zero addend. */
 const STRIDE = 6;
-const NO_WORDS = new Int32Array(0);
 
 /** The entries of one relocation section, in a private copy that keeps the file's layout. */
 export class RelocationTable {

@@ -4,7 +4,7 @@ import { readObject } from '../elf/read';
 import { InputError } from '../errors';
 import type { ResolvedOptions } from '../options/resolve';
 import type { ObjectReport } from '../report';
-import { rewriteObject } from '../rewrite/rewrite-object';
+import { rewriteObject, type StepListener } from '../rewrite/rewrite-object';
 import type { RewriteContext } from '../rewrite/context';
 import { collectRunFacts, emptyRunFacts } from '../rewrite/run-facts';
 import { memberError } from './input';
@@ -48,10 +48,9 @@ export class Rewriter {
     naming(object, () => collectRunFacts(object.bytes, facts));
   }
 
-  /** By the time of `beforeWriting`, all but the edited object itself is garbage. */
-  rewrite(object: InputObject, beforeWriting?: (report: ObjectReport) => void): Rewritten {
+  rewrite(object: InputObject, afterStep?: StepListener): Rewritten {
     const { bytes, report } = naming(object, () =>
-      rewriteObject(object.bytes, this.options.settings, this.context, beforeWriting),
+      rewriteObject(object.bytes, this.options.settings, this.context, afterStep),
     );
     this.tryUnmatchedPatterns(object.bytes);
     if (bytes === object.bytes) return { report };

@@ -1,4 +1,4 @@
-import { allocateWords, withCapacity } from '../bytes/pool';
+import { allocateWords, NO_WORDS, withCapacity } from '../bytes/pool';
 import { type Edit, NO_BYTES } from './edits';
 
 /** The fields of Edit, and two that the layout fills in. */
@@ -30,6 +30,8 @@ export class EditList {
   /** Edit `id` starts at `id * Column.Count`. Replaced when the list grows. */
   rows: Int32Array;
   count = 0;
+  /** Kept, since the layout sorts once a round. */
+  private sortingSpace: Int32Array = NO_WORDS;
   private readonly contents: Uint8Array[] = [NO_BYTES];
 
   constructor(capacity: number) {
@@ -59,12 +61,16 @@ export class EditList {
     return this.rows[id * Column.Count + Column.Position]!;
   }
 
-  /** Where the rows start, by offset, then by slot, then as they were added. */
+  /** Where the rows start, by offset, then by slot, then as they were added. Valid until the next call. */
   inOrder(): Int32Array {
     const { rows, count } = this;
     if (count === 1) return FIRST_ROW;
-    let order = allocateWords(count);
-    let spare = allocateWords(count);
+    const space = (this.sortingSpace = withCapacity(
+      this.sortingSpace,
+      ((2 * rows.length) / Column.Count) >>> 0,
+    ));
+    let order = space.subarray(0, count);
+    let spare = space.subarray(count, 2 * count);
     for (let id = 0; id < count; id++) order[id] = id * Column.Count;
     // A merge sort of its own, since `sort` copies to the heap and calls back for each comparison.
     for (let width = 1; width < count; width *= 2) {

@@ -7,7 +7,7 @@
  */
 import type { Architecture } from '../arch/architecture';
 import { lengthOf } from '../arch/instruction';
-import { allocateBytes, allocateWords, withCapacity } from '../bytes/pool';
+import { allocateBytes, allocateWords, NO_WORDS, withCapacity } from '../bytes/pool';
 import { copyRange } from '../bytes/writer';
 import { AddressMap, Side } from '../elf/address-map';
 import { InputError } from '../errors';
@@ -211,8 +211,6 @@ export class Layout {
 
 /** Scratch space for one point's four sides. */
 const SIDES = [0, 0, 0, 0];
-
-const NO_WORDS = new Int32Array(0);
 
 function isFiller(kind: number): boolean {
   const slot: Slot = kind & Kind.SlotMask;

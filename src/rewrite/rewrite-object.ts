@@ -29,6 +29,9 @@ export interface RewrittenObject {
   report: ObjectReport;
 }
 
+/** Called where a step has left much garbage. */
+export type StepListener = (functionCount: number) => void;
+
 /** After this many plans, a section that still cannot be laid out is left as it is. */
 const MAX_ATTEMPTS = 8;
 
@@ -36,7 +39,7 @@ export function rewriteObject(
   bytes: Uint8Array,
   settings: Settings,
   context: RewriteContext,
-  beforeWriting?: (report: ObjectReport) => void,
+  afterStep?: StepListener,
 ): RewrittenObject {
   const object = readObject(bytes);
   if (object.fileType !== ET.REL) {
@@ -44,21 +47,28 @@ export function rewriteObject(
   }
   refuseUnreadableRelocations(object);
   refuseSlimLto(object);
-  const report = editObject(object, settings, context);
+  const report = editObject(object, settings, context, afterStep);
   if (!report.changed) return { bytes, report };
-  beforeWriting?.(report);
+  afterStep?.(report.functionCount);
   return { bytes: writeObject(object), report };
 }
 
 /** The analysis and the plan, which can dwarf the object, are garbage once this returns. */
-function editObject(object: ElfObject, settings: Settings, context: RewriteContext): ObjectReport {
+function editObject(
+  object: ElfObject,
+  settings: Settings,
+  context: RewriteContext,
+  afterStep: StepListener | undefined,
+): ObjectReport {
   const analysis = analyse(object, analysisOptions(settings));
+  afterStep?.(analysis.functions.length);
   const planning = new Planning(analysis, settings, context);
   const layouts = planAndLayOut(planning);
   const { plan } = planning;
   const report = reportOf(planning, context.details);
   if (plan.isEmpty) return report;
 
+  afterStep?.(report.functionCount);
   const moves = moveCode(analysis, plan, layouts);
   updateTables(analysis, moves, settings.dropDebug, report.warnings);
   for (const finish of plan.finishers) finish(moves);
