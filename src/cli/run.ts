@@ -189,12 +189,8 @@ class Run {
     // The last files have no work to hide behind, and a thin archive may name an earlier output.
     const mayWait = this.bytesLeft > LONG_WRITE_BYTES && !thinMembers && !strict;
     if (mayWait && outputs.length === 1 && this.writes.size < MOST_BACKGROUND_WRITES) {
-      const write: Promise<void> = writeInBackground(outputs[0]!.path, outputs[0]!.pieces, rules)
-        .then(() => void (report.written = true))
-        .catch((error) => refuse(report, error))
-        .finally(() => this.writes.delete(write));
-      this.writes.add(write);
-      return;
+      const { path, pieces } = outputs[0]!;
+      return this.watchWrite(report, writeInBackground(path, pieces, rules));
     }
     const staged: StagedFile[] = [];
     try {
@@ -205,6 +201,14 @@ class Run {
     }
     if (strict) this.held.set(report, staged);
     else this.commit(report, staged);
+  }
+
+  private watchWrite(report: FileReport, write: Promise<void>): void {
+    const watched: Promise<void> = write
+      .then(() => void (report.written = true))
+      .catch((error) => refuse(report, error))
+      .finally(() => this.writes.delete(watched));
+    this.writes.add(watched);
   }
 
   private makeOutDir(): void {

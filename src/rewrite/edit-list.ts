@@ -4,8 +4,8 @@ import { type Edit, NO_BYTES } from './edits';
 /** The fields of Edit, and two that the layout fills in. */
 export const enum Column {
   Offset,
-  /** The fields of Kind. */
-  Kind,
+  /** The fields of Traits. */
+  Traits,
   Removed,
   /** The modulus plus the residue, so the modulus is its highest bit. */
   Alignment,
@@ -15,7 +15,7 @@ export const enum Column {
   Count,
 }
 
-export const enum Kind {
+export const enum Traits {
   SlotMask = 0x0f,
   IsJumpedOver = 0x10,
   /** The bits from here on index the list's contents. */
@@ -44,16 +44,16 @@ export class EditList {
     const rows = (this.rows = withCapacity(this.rows, row + Column.Count));
     const content = edit.bytes === NO_BYTES ? 0 : this.indexOfContent(edit.bytes);
     rows[row + Column.Offset] = edit.offset;
-    rows[row + Column.Kind] =
-      edit.slot | (edit.isJumpedOver ? Kind.IsJumpedOver : 0) | (content << Kind.ContentShift);
+    rows[row + Column.Traits] =
+      edit.slot | (edit.isJumpedOver ? Traits.IsJumpedOver : 0) | (content << Traits.ContentShift);
     rows[row + Column.Removed] = edit.removed;
     rows[row + Column.Alignment] = edit.modulus + edit.residue;
     return this.count++;
   }
 
-  /** The bytes of an edit whose Kind column holds `kind`. */
-  bytesOf(kind: number): Uint8Array {
-    return this.contents[kind >>> Kind.ContentShift]!;
+  /** The bytes of an edit whose Traits column holds `traits`. */
+  bytesOf(traits: number): Uint8Array {
+    return this.contents[traits >>> Traits.ContentShift]!;
   }
 
   /** Once the section is laid out. */
@@ -61,14 +61,11 @@ export class EditList {
     return this.rows[id * Column.Count + Column.Position]!;
   }
 
-  /** Where the rows start, by offset, then by slot, then as they were added. Valid until the next call. */
+  /** Where the rows start: by offset, slot, and when they were added. Valid until the next call. */
   inOrder(): Int32Array {
     const { rows, count } = this;
     if (count === 1) return FIRST_ROW;
-    const space = (this.sortingSpace = withCapacity(
-      this.sortingSpace,
-      ((2 * rows.length) / Column.Count) >>> 0,
-    ));
+    const space = (this.sortingSpace = withCapacity(this.sortingSpace, 2 * count));
     let order = space.subarray(0, count);
     let spare = space.subarray(count, 2 * count);
     for (let id = 0; id < count; id++) order[id] = id * Column.Count;
@@ -100,16 +97,16 @@ function mergeRuns(rows: Int32Array, from: Int32Array, to: Int32Array, width: nu
     const middle = Math.min(at + width, count);
     const end = Math.min(middle + width, count);
     for (let left = at, right = middle; at < end; at++) {
-      let takesLeft = right === end;
-      if (!takesLeft && left < middle) {
-        const a = from[left]!;
-        const b = from[right]!;
-        takesLeft =
-          (rows[a + Column.Offset]! - rows[b + Column.Offset]! ||
-            (rows[a + Column.Kind]! & Kind.SlotMask) - (rows[b + Column.Kind]! & Kind.SlotMask)) <=
-          0;
-      }
+      const takesLeft =
+        right === end || (left < middle && !follows(rows, from[left]!, from[right]!));
       to[at] = from[takesLeft ? left++ : right++]!;
     }
   }
+}
+
+function follows(rows: Int32Array, row: number, other: number): boolean {
+  const distance = rows[row + Column.Offset]! - rows[other + Column.Offset]!;
+  if (distance !== 0) return distance > 0;
+  const slot = rows[row + Column.Traits]! & Traits.SlotMask;
+  return slot > (rows[other + Column.Traits]! & Traits.SlotMask);
 }

@@ -15,7 +15,7 @@ import { LIMITS } from '../limits';
 import { forEachInnerBranch } from './analysis/flow';
 import type { Code, Region } from './analysis/model';
 import { pinBetween, whyRigid } from './analysis/pinning';
-import { Column, type EditList, Kind } from './edit-list';
+import { Column, type EditList, Traits } from './edit-list';
 import { Edit, FIRST_SLOT_AFTER, Slot } from './edits';
 import type { Plan, SectionPlan } from './plan';
 
@@ -83,8 +83,8 @@ export class Layout {
     let from = 0;
     const { rows } = this.edits;
     for (const row of this.order) {
-      const kind = rows[row + Column.Kind]!;
-      const inserted = this.edits.bytesOf(kind);
+      const traits = rows[row + Column.Traits]!;
+      const inserted = this.edits.bytesOf(traits);
       const offset = rows[row + Column.Offset]!;
       const position = rows[row + Column.Position]!;
       const padding = rows[row + Column.Padding]!;
@@ -92,8 +92,8 @@ export class Layout {
       if (offset > from) copyRange(bytes, from, offset, output, start - (offset - from));
       if (padding > 0) {
         const end = position + inserted.length;
-        const isLong = padding > LONGEST_FILLER && isFiller(kind);
-        const jump = isLong || kind & Kind.IsJumpedOver ? arch.jumpLength(end - start) : 0;
+        const isLong = padding > LONGEST_FILLER && isFiller(traits);
+        const jump = isLong || traits & Traits.IsJumpedOver ? arch.jumpLength(end - start) : 0;
         if (jump > 0) arch.writeJump(output, start, end);
         arch.writeFill(output, start + jump, padding - jump);
       }
@@ -148,12 +148,12 @@ export class Layout {
       let side = Side.End;
       for (; i < order.length && rows[order[i]! + Column.Offset] === offset; i++) {
         const row = order[i]!;
-        const kind = rows[row + Column.Kind]!;
-        const { length } = edits.bytesOf(kind);
-        const slot: Slot = kind & Kind.SlotMask;
+        const traits = rows[row + Column.Traits]!;
+        const { length } = edits.bytesOf(traits);
+        const slot: Slot = traits & Traits.SlotMask;
         for (; side <= Side.Instruction && slot >= FIRST_SLOT_AFTER[side]; side++) SIDES[side] = at;
         const alignment = rows[row + Column.Alignment]!;
-        at += rows[row + Column.Padding] = this.paddingOf(kind, alignment, length, at);
+        at += rows[row + Column.Padding] = this.paddingOf(traits, alignment, length, at);
         rows[row + Column.Position] = at;
         at += length;
         removed += rows[row + Column.Removed]!;
@@ -166,12 +166,12 @@ export class Layout {
     if (this.size > LIMITS.objectBytes) throw tooLarge(this.code);
   }
 
-  private paddingOf(kind: number, alignment: number, length: number, at: number): number {
+  private paddingOf(traits: number, alignment: number, length: number, at: number): number {
     const modulus = 1 << (31 - Math.clz32(alignment));
     let padding = (alignment - at - length) & (modulus - 1);
-    if (kind & Kind.IsJumpedOver) {
+    if (traits & Traits.IsJumpedOver) {
       while (padding < this.arch.jumpLength(padding + length)) padding += modulus;
-    } else if (padding === 1 && isFiller(kind)) {
+    } else if (padding === 1 && isFiller(traits)) {
       // A one-byte NOP would read as part of the pad.
       padding += modulus;
     }
@@ -212,8 +212,8 @@ export class Layout {
 /** Scratch space for one point's four sides. */
 const SIDES = [0, 0, 0, 0];
 
-function isFiller(kind: number): boolean {
-  const slot: Slot = kind & Kind.SlotMask;
+function isFiller(traits: number): boolean {
+  const slot: Slot = traits & Traits.SlotMask;
   return slot === Slot.Filler || slot === Slot.TrailingFiller;
 }
 

@@ -82,9 +82,9 @@ export class Plan {
   ownEntry({ functionIndex }: Region): EntryPlan {
     const entry = this.entries[functionIndex]!;
     if (!entry.isShared) return entry;
-    const own = Object.assign(new EntryPlan(), entry);
-    own.isShared = false;
-    own.outcome = { ...entry.outcome };
+    const own = new EntryPlan();
+    if (entry !== UNPLANNED)
+      Object.assign(own, entry, { isShared: false, outcome: { ...entry.outcome } });
     return (this.entries[functionIndex] = own);
   }
 
@@ -141,30 +141,19 @@ export function editAtEntry(
   return new Edit(padEnd, padEnd > start ? slot - Slot.Pad + Slot.TrailingPad : slot, bytes);
 }
 
-export function whyNotAtStart({
-  code,
-  start,
-  quirks: { obstacle },
-}: Region): SkipReason | undefined {
-  return obstacle ?? code.pins.within(positionAfter(start, Side.Entry));
+export function whyNotAtStart({ quirks, code, start }: Region): SkipReason | undefined {
+  return quirks.obstacle ?? code.pins.within(positionAfter(start, Side.Entry));
 }
 
 export function whyNotAtEntry(region: Region): SkipReason | undefined {
-  const {
-    code,
-    start,
-    padEnd,
-    quirks: { obstacle },
-  } = region;
+  const { code, start, padEnd } = region;
+  const { obstacle } = region.quirks;
   if (padEnd === start) return whyNotAtStart(region);
   return obstacle ?? code.pins.within(positionOf(padEnd, Side.End) - 1);
 }
 
 /** Why nothing can go, and no alignment can change, before a function's symbol. */
-export function whyNoPrefix({
-  code,
-  head,
-  quirks: { obstacle, prefixObstacle },
-}: Region): SkipReason | undefined {
+export function whyNoPrefix({ quirks, code, head }: Region): SkipReason | undefined {
+  const { obstacle, prefixObstacle } = quirks;
   return obstacle ?? code.pins.within(positionAfter(head, Side.End)) ?? prefixObstacle;
 }

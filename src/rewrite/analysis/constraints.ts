@@ -106,11 +106,8 @@ function pinTableInCode(user: Region, { target, use }: Reference): void {
 }
 
 function pinRegion(analysis: Analysis, region: Region): void {
-  const {
-    code,
-    codeEnd,
-    quirks: { opaque },
-  } = region;
+  const { code, codeEnd } = region;
+  const { opaque } = region.quirks;
   if (opaque.length > 0) {
     region.ownQuirks().keepsTail ||= opaque.at(-1)!.end > codeEnd;
     region.ownQuirks().holdsData = opaque[0]!.start < codeEnd;
@@ -139,10 +136,8 @@ function isCutOff({ arch }: Analysis, { bytes }: Code, { start }: Opaque): boole
 
 /** Bytes that decode, but that nothing in the function can reach, may be data after all. */
 function hasEscapingLabel(region: Region): boolean {
-  const {
-    code,
-    quirks: { unproved },
-  } = region;
+  const { code } = region;
+  const { unproved } = region.quirks;
   return !jumpsIndirectly(region) && unproved.some((start) => code.marks[start]! & Mark.Taken);
 }
 

@@ -53,13 +53,8 @@ function isPrefix(arch: Architecture, code: Code, start: number, end: number): b
 export function measureRecordedPads({ arch, codes }: Analysis): void {
   for (const code of codes) {
     for (const region of code.regions) {
-      const {
-        start,
-        body,
-        end,
-        limit,
-        quirks: { hasRecord },
-      } = region;
+      const { start, body, end, limit } = region;
+      const { hasRecord } = region.quirks;
       // Behind a landing pad, a loop can start where the NOPs do: then they are no pad.
       if (!hasRecord || (body > start && code.marks[body]! & Mark.Target)) continue;
       region.padEnd = endOfNops(arch, code, body, Math.min(end, region.next?.head ?? limit));

@@ -51,10 +51,8 @@ function settleOwnAddress(reference: Reference, isTerm: boolean): boolean {
 }
 
 function computesJumpTarget({ arch }: Analysis, region: Region): boolean {
-  const {
-    code,
-    quirks: { indirectJumps },
-  } = region;
+  const { code } = region;
+  const { indirectJumps } = region.quirks;
   if (indirectJumps.some((at) => arch.isComputedJump(code, at))) return true;
   return indirectJumps.length > 0 && hasUnexplainedCode(region);
 }

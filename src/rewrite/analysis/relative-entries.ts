@@ -89,10 +89,8 @@ export function resolveRelativeEntries(
 /** Whether some jump is seen to add this very address to an entry, which proves it the origin. */
 function isAddedToEntries({ arch }: Analysis, { takers }: TableStart): boolean {
   return takers.some(({ user, relocation }) => {
-    const {
-      code,
-      quirks: { indirectJumps },
-    } = user!;
+    const { code } = user!;
+    const { indirectJumps } = user!.quirks;
     const load = code.instructionAt(code.section.relocations!.offset(relocation));
     return load >= 0 && indirectJumps.some((jump) => arch.findTableLoad?.(code, jump) === load);
   });

@@ -97,11 +97,8 @@ class TableFinder {
   }
 
   find(): SwitchTable[] | undefined {
-    const {
-      code,
-      start,
-      quirks: { indirectJumps },
-    } = this.region;
+    const { code, start } = this.region;
+    const { indirectJumps } = this.region.quirks;
     let open: Dispatch[] = [];
     for (const jump of indirectJumps) {
       const dispatch = this.coder.matchDispatch(code.bytes, start, jump);

@@ -42,10 +42,8 @@ export class LandingPadPlanner {
   }
 
   private hasHiddenLabels(region: Region): boolean {
-    const {
-      code,
-      quirks: { holdsData, indirectJumps },
-    } = region;
+    const { code } = region;
+    const { holdsData, indirectJumps } = region.quirks;
     const mayReadOwnTable =
       holdsData && indirectJumps.some((at) => this.arch.isComputedJump(code, at));
     return (
@@ -71,13 +69,8 @@ export class LandingPadPlanner {
 
   /** Undefined if one of them cannot be mended. */
   private mendTailCalls(region: Region): Edit[] | undefined {
-    const {
-      code,
-      start,
-      codeEnd,
-      frame,
-      quirks: { indirectJumps },
-    } = region;
+    const { code, start, codeEnd, frame } = region;
+    const { indirectJumps } = region.quirks;
     const coder = this.arch.landingPadCoder;
     if (!coder.tailCallMender || indirectJumps.length === 0) return [];
     const hasLabels = region.quirks.labels.some((label) => this.targets.mayBeJumpedTo(label));

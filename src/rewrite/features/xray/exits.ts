@@ -26,7 +26,7 @@ export function findExitSleds(
 ): ExitSled[] | SkipReason {
   const graph = surroundings.graphOf(region);
   const regions = [region, ...region.quirks.parts];
-  if (regions.some(({ quirks: { isUndecodable } }) => isUndecodable)) return 'undecodable';
+  if (regions.some(({ quirks }) => quirks.isUndecodable)) return 'undecodable';
   if (hasSecondEntry(graph) || hasForeignLandingPads(regions)) return 'shared-code';
   // A jump to such a label would run the entry sled again.
   if (graph.labels[0] === graph.blocks[0] && region.padEnd > region.start)
