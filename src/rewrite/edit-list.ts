@@ -65,7 +65,8 @@ export class EditList {
   inOrder(): Int32Array {
     const { rows, count } = this;
     if (count === 1) return FIRST_ROW;
-    const space = (this.sortingSpace = withCapacity(this.sortingSpace, 2 * count));
+    const capacity = Math.floor(rows.length / Column.Count);
+    const space = (this.sortingSpace = withCapacity(this.sortingSpace, 2 * capacity));
     let order = space.subarray(0, count);
     let spare = space.subarray(count, 2 * count);
     for (let id = 0; id < count; id++) order[id] = id * Column.Count;

@@ -43,6 +43,8 @@ export class Layout {
   private branches: Int32Array;
   /** How many words of `branches` are in use. */
   private branchesEnd = 0;
+  /** A bit at the start of each region whose inner branches are among them. */
+  private hasInnerBranches: Uint8Array | undefined = undefined;
 
   constructor(
     private readonly arch: Architecture,
@@ -129,6 +131,10 @@ export class Layout {
 
   /** They need no attention until the region's instructions move apart. */
   private addInnerBranches(region: Region): void {
+    const added = (this.hasInnerBranches ??= allocateBytes((this.code.bytes.length >>> 3) + 1));
+    const bit = 1 << (region.start & 7);
+    if (added[region.start >>> 3]! & bit) return;
+    added[region.start >>> 3]! |= bit;
     forEachInnerBranch(this.arch, region, (at, target) => {
       // Those to the first instruction are references.
       if (target > region.start) this.addBranch(at, target, Side.Entry);
@@ -179,7 +185,7 @@ export class Layout {
   }
 
   private widenBranches(margin: number): boolean {
-    const { arch, map, code, section } = this;
+    const { arch, map, code } = this;
     const stuck: number[] = [];
     // Branches that are added on the way are checked in the next round.
     for (let i = 0, count = this.branchesEnd; i < count; i += Branch.Count) {
@@ -198,8 +204,7 @@ export class Layout {
       }
       this.edits.add(Edit.replacing(at, lengthOf(instruction), wide.bytes));
       branches[i + Branch.ReplacedAt] = wide.branchAt;
-      if (!section.reshaped?.has(region)) this.addInnerBranches(region);
-      (section.reshaped ??= new Set()).add(region);
+      this.addInnerBranches(region);
     }
     for (const i of stuck) {
       const [at, target, side] = this.branches.subarray(i);

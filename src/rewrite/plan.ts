@@ -21,7 +21,7 @@ export class SectionPlan {
   readonly edits: EditList;
   /** Where planners have replaced instructions. A new branch starts where the old one did. */
   replaced: Set<number> | undefined = undefined;
-  /** The regions whose instructions do not all move by the same distance. */
+  /** The regions whose instructions planners have moved apart. */
   reshaped: Set<Region> | undefined = undefined;
   /** What the section's own alignment must be raised to. */
   alignment = 1;

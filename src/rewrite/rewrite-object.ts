@@ -68,8 +68,11 @@ function editObject(
   const report = reportOf(planning, context.details);
   if (plan.isEmpty) return report;
 
-  afterStep?.(report.functionCount);
   const moves = moveCode(analysis, plan, layouts);
+  // Only their maps are of any further use.
+  layouts.length = 0;
+  plan.sections.clear();
+  afterStep?.(report.functionCount);
   updateTables(analysis, moves, settings.dropDebug, report.warnings);
   for (const finish of plan.finishers) finish(moves);
   dropLtoIr(object, report.warnings);
