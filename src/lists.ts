@@ -12,3 +12,13 @@ export function inOrder<T>(list: readonly T[], compare: (a: T, b: T) => number):
   }
   return list;
 }
+
+/** Never written to. It is not frozen, as that would slow every loop that may meet it. */
+export const NOTHING: never[] = [];
+
+/** Appends to a list that starts out as the shared NOTHING, since most stay empty. */
+export function append<T>(list: T[], item: T): T[] {
+  if (list === NOTHING) return [item];
+  list.push(item);
+  return list;
+}

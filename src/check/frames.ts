@@ -115,7 +115,10 @@ function readLinkedFrames(image: Image, region: Region): CodeFrame[] {
 }
 
 function readObjectFrames(image: Image): CodeFrame[] {
-  return readUnwindInfo(image.object).frames.map(({ section, start, length, landingPads }) => {
+  const { frames } = readUnwindInfo(image.object);
+  return frames.liveIds().map((id) => {
+    const { section, start, length } = frames.at(id);
+    const landingPads = frames.landingPads.get(id) ?? [];
     const base = image.regionOf(section)?.start ?? NaN;
     return {
       start: base + start,

@@ -10,6 +10,7 @@ import { isDebugSection } from './debug-sections';
 import { type DebugTable, DebugTables } from './debug-table';
 import { followGrownDies } from './die-references';
 import { readUnits } from './dies';
+import { FrameList } from './frame-list';
 import { readFrameTable } from './frame-table';
 import { updateFrameTable } from './frame-update';
 import { updateLines } from './line-update';
@@ -80,7 +81,10 @@ function moveDies(units: UpdatedUnit[]): MovedDies {
 function updateDebugFrame(table: DebugTable, splicers: Splicer[]): void {
   const { object, moves } = table.all;
   table.section.data = table.output;
-  const splicer = updateFrameTable(readFrameTable(object, table.section, moves), moves);
+  const splicer = updateFrameTable(
+    readFrameTable(object, table.section, new FrameList(), moves),
+    moves,
+  );
   if (splicer) splicers.push(splicer);
 }
 

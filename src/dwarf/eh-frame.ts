@@ -4,16 +4,15 @@ import type { Moves } from '../elf/moves';
 import type { ElfObject } from '../elf/object';
 import type { Section } from '../elf/section';
 import { followSplices, type Splicer } from '../elf/splice';
+import { addTo } from '../lists';
 import { type Lsda, readLsdas } from './exception-table';
 import { updateLsdas } from './exception-update';
-import { type Frame, type FrameTable, NO_LANDING_PADS, readFrameTable } from './frame-table';
+import { FrameList } from './frame-list';
+import { type FrameTable, readFrameTable } from './frame-table';
 import { updateFrameTable } from './frame-update';
 
-export type { Frame };
-
 export interface UnwindInfo {
-  /** In file order, without those of discarded code. */
-  frames: Frame[];
+  frames: FrameList;
   tables: FrameTable[];
   lsdas: Lsda[];
 }
@@ -25,33 +24,32 @@ export function isEhFrame(section: Section): boolean {
 
 export function readUnwindInfo(object: ElfObject): UnwindInfo {
   const tables: FrameTable[] = [];
-  const frames: Frame[] = [];
+  const frames = new FrameList();
   for (const section of object.specialSections) {
     if (!section.relocations || !isEhFrame(section)) continue;
-    const table = readFrameTable(object, section);
-    tables.push(table);
-    for (const frame of table.frames) if (frame.section !== 0) frames.push(frame);
+    tables.push(readFrameTable(object, section, frames));
   }
   const lsdas = readLsdas(object, tables);
-  assignLandingPads(frames, lsdas);
+  if (lsdas.length > 0) assignLandingPads(frames);
   return { frames, tables, lsdas };
 }
 
 /** A split function's landing pads go to the frame of the part that holds them. */
-function assignLandingPads(frames: Frame[], lsdas: Lsda[]): void {
-  let byStart: Map<string, Frame> | undefined;
-  for (const { frame, callSites, baseRelocation, landingPadSection, landingPadBase } of lsdas) {
-    let owner: Frame | undefined = frame;
+function assignLandingPads(frames: FrameList): void {
+  let byStart: Map<string, number> | undefined;
+  for (const [id, lsda] of frames.lsdas) {
+    const { frame, callSites, baseRelocation, landingPadSection, landingPadBase } = lsda;
+    let owner: number | undefined = id;
     if (baseRelocation >= 0) {
-      byStart ??= new Map(frames.map((each) => [`${each.section} ${each.start}`, each]));
+      byStart ??= new Map(
+        frames.liveIds().map((each) => [`${frames.section(each)} ${frames.start(each)}`, each]),
+      );
       owner = byStart.get(`${landingPadSection} ${landingPadBase}`);
-      owner ??= landingPadSection === frame.section ? frame : undefined;
+      owner ??= landingPadSection === frame.section ? id : undefined;
     }
-    if (!owner) continue;
+    if (owner === undefined) continue;
     for (const { landingPad } of callSites) {
-      if (landingPad < 0) continue;
-      if (owner.landingPads === NO_LANDING_PADS) owner.landingPads = [];
-      (owner.landingPads as number[]).push(landingPad);
+      if (landingPad >= 0) addTo(frames.landingPads, owner, landingPad);
     }
   }
 }

@@ -12,7 +12,8 @@ import type { ElfObject } from '../elf/object';
 import type { Section } from '../elf/section';
 import { InputError } from '../errors';
 import { encodedSize, Encoding, readField, ULEB } from './fields';
-import { type Frame, type FrameTable, targetOf } from './frame-table';
+import type { Frame } from './frame-list';
+import { type FrameTable, targetOf } from './frame-table';
 
 /** Offsets are in the code sections of the input. */
 export interface CallSite {
@@ -47,15 +48,16 @@ export interface Lsda {
   callSitesEnd: number;
 }
 
-/** Sets each frame's `lsda`, and returns them all, ordered by section and offset. */
+/** Fills in the frames' `lsdas`, and returns them all, ordered by section and offset. */
 export function readLsdas(object: ElfObject, tables: readonly FrameTable[]): Lsda[] {
   const lsdas: Lsda[] = [];
   for (const table of tables) {
-    for (const { frame, relocation } of table.lsdaPointers) {
+    for (const { id, relocation } of table.lsdaPointers) {
       const symbol = table.section.relocations!.symbol(relocation);
       const section = object.sections[Math.max(object.symbols.section(symbol), 0)]!;
-      frame.lsda = unreadLsda(frame, section, targetOf(table, relocation));
-      lsdas.push(frame.lsda);
+      const lsda = unreadLsda(table.frames.at(id), section, targetOf(table, relocation));
+      table.frames.lsdas.set(id, lsda);
+      lsdas.push(lsda);
     }
   }
   lsdas.sort((a, b) => a.section.id - b.section.id || a.offset - b.offset);

@@ -1,7 +1,8 @@
 /** The call frame instructions (DW_CFA_*), and the CFA rule that they build up. */
 import { ByteReader } from '../bytes/reader';
 import { unsupported } from './fields';
-import { type Frame, targetOf } from './frame-table';
+import type { Frame } from './frame-list';
+import { targetOf } from './frame-table';
 
 export const enum CFA {
   Nop = 0x00,

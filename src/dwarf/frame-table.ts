@@ -5,8 +5,8 @@ import type { ElfObject } from '../elf/object';
 import type { Section } from '../elf/section';
 import { hex, malformed } from '../errors';
 import { LIMITS } from '../limits';
-import type { Lsda } from './exception-table';
 import { encodedSize, Encoding, enterExtent, type Extent, ULEB, unsupported } from './fields';
+import type { FrameList } from './frame-list';
 import { RelocationFinder } from './relocation-finder';
 
 export interface Cie {
@@ -22,42 +22,29 @@ export interface Cie {
   instructions: number;
 }
 
-/** One FDE. Offsets in code are those of the input. */
-export interface Frame {
-  /** The id of the code section; 0 if `ld -r` discarded the code. */
-  section: number;
-  start: number;
-  length: number;
-  /** Offsets in the code section at which the unwinder resumes. */
-  landingPads: readonly number[];
-  lsda: Lsda | undefined;
-
-  cie: Cie;
-  /** Offsets in the table. */
-  recordStart: number;
-  lengthField: number;
-  instructions: number;
-  recordEnd: number;
-}
-
 export interface FrameTable {
   section: Section;
   /** The contents as they were read. */
   bytes: Uint8Array;
   isEhFrame: boolean;
-  /** Those of discarded code too. */
-  frames: Frame[];
+  /** Its own have the ids from `firstFrame` up to `endFrame`; those of discarded code too. */
+  frames: FrameList;
+  firstFrame: number;
+  endFrame: number;
   /** The frames that name an LSDA, each with the index of the relocation that does. */
-  lsdaPointers: { frame: Frame; relocation: number }[];
+  lsdaPointers: { id: number; relocation: number }[];
   relocations: RelocationFinder;
   object: ElfObject;
   moves: Moves | undefined;
 }
 
-export const NO_LANDING_PADS: readonly number[] = [];
-
 /** `.eh_frame` is read before the code moves; `.debug_frame` after, and so with the `moves`. */
-export function readFrameTable(object: ElfObject, section: Section, moves?: Moves): FrameTable {
+export function readFrameTable(
+  object: ElfObject,
+  section: Section,
+  frames: FrameList,
+  moves?: Moves,
+): FrameTable {
   const isEhFrame = section.name === '.eh_frame';
   const relocations = new RelocationFinder(section);
   const bytes = section.data;
@@ -65,13 +52,16 @@ export function readFrameTable(object: ElfObject, section: Section, moves?: Move
     section,
     bytes,
     isEhFrame,
-    frames: [],
+    frames,
+    firstFrame: frames.count,
+    endFrame: frames.count,
     lsdaPointers: [],
     relocations,
     object,
     moves,
   };
   const reader = new ByteReader(bytes, section.name);
+  frames.reserve(section.relocations?.count ?? 0);
   const cies = new Map<number, Cie>();
   let cie: Cie | undefined;
   while (reader.offset < bytes.length) {
@@ -80,10 +70,11 @@ export function readFrameTable(object: ElfObject, section: Section, moves?: Move
     if (cieOffset !== undefined) {
       if (cie?.record.start !== cieOffset) cie = cies.get(cieOffset);
       if (!cie) cies.set(cieOffset, (cie = readCie(table, cieOffset)));
-      table.frames.push(readFrame(table, reader, record, cie));
+      readFrame(table, reader, record, cie);
     }
     reader.offset = record.end;
   }
+  table.endFrame = frames.count;
   return table;
 }
 
@@ -159,7 +150,7 @@ function skipPersonality(reader: ByteReader): void {
   else reader.skip(size);
 }
 
-function readFrame(table: FrameTable, reader: ByteReader, record: Extent, cie: Cie): Frame {
+function readFrame(table: FrameTable, reader: ByteReader, record: Extent, cie: Cie): void {
   const { relocations, object } = table;
   const startRelocation = relocations.at(reader.skip(cie.addressSize));
   const lengthField = reader.offset;
@@ -176,20 +167,17 @@ function readFrame(table: FrameTable, reader: ByteReader, record: Extent, cie: C
   if (section !== 0 && (start < 0 || start + length > limit)) {
     throw malformed(`the FDE at ${hex(record.start)} of ${reader.what} reaches outside its code`);
   }
-  const frame: Frame = {
+  const id = table.frames.add({
     section,
     start,
     length,
-    landingPads: NO_LANDING_PADS,
-    lsda: undefined,
     cie,
     recordStart: record.start,
     lengthField,
     instructions: reader.offset,
     recordEnd: record.end,
-  };
+  });
   if (section !== 0 && lsdaRelocation >= 0) {
-    table.lsdaPointers.push({ frame, relocation: lsdaRelocation });
+    table.lsdaPointers.push({ id, relocation: lsdaRelocation });
   }
-  return frame;
 }

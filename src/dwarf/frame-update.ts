@@ -30,7 +30,8 @@ import {
   readSetLoc,
   skipOperands,
 } from './frame-instructions';
-import type { Cie, Frame, FrameTable } from './frame-table';
+import type { Frame } from './frame-list';
+import type { Cie, FrameTable } from './frame-table';
 
 interface WiderAdvance {
   at: number;
@@ -60,7 +61,8 @@ export function updateFrameTable(table: FrameTable, moves: Moves): Splicer | und
     moves.follow(relocations, i, Side.Entry);
   }
   let checked: Cie | undefined;
-  for (const frame of frames) {
+  for (let id = table.firstFrame; id < table.endFrame; id++) {
+    const frame = frames.at(id);
     const map = moves.mapOfSection(frame.section);
     if (!map) continue;
     if (frame.cie !== checked) checkCie(reader, (checked = frame.cie));
@@ -191,7 +193,8 @@ function spliceFrames(table: FrameTable, grown: GrownFrame[]): Splicer {
   splicer.finish();
 
   const bytes = table.section.data;
-  for (const frame of table.frames) {
+  for (let id = table.firstFrame; id < table.endFrame; id++) {
+    const frame = table.frames.at(id);
     const record = recordOf(frame);
     const pointer = contentsOf(record);
     const newPointer = map.map(pointer, Side.Entry);

@@ -11,7 +11,8 @@ import { Kind, kindOf, lengthOf } from '../arch/instruction';
 import { Side } from '../elf/address-map';
 import { InputError } from '../errors';
 import { LIMITS } from '../limits';
-import { type Code, NO_QUIRKS, type Region } from './analysis/model';
+import type { Code, Region } from './analysis/model';
+import { NO_QUIRKS } from './analysis/quirks';
 import { whyRigid } from './analysis/pinning';
 import { positionAfter } from './analysis/pins';
 import { Edit, NO_BYTES, Slot } from './edits';
@@ -89,7 +90,7 @@ function sectionAlignment({ section }: Code): number {
 /** Single NOPs before a function may be a prefix with no record, so they stay where they are. */
 function prefixLengthOf(arch: Architecture, region: Region): number {
   const { previous, start, code } = region;
-  if (region.quirks.hasRecord) return start - region.head;
+  if (region.quirks.hasRecord) return region.quirks.prefixLength;
   if (!previous || previous.quirks.keepsTail) return 0;
   let head = previous.codeEnd;
   for (let at = head; at < start;) {
@@ -124,8 +125,8 @@ function keepPlacesEven(arch: Architecture, plan: Plan, code: Code): ReadonlySet
   return rigid;
 }
 
-function mayBeNamelessFunction({ code, start, end, symbol, frame }: Region, offset: number) {
-  const isOutside = offset >= end || (!symbol && !frame);
+function mayBeNamelessFunction({ code, start, end, symbol, hasFrame }: Region, offset: number) {
+  const isOutside = offset >= end || (!symbol && !hasFrame);
   return isOutside && offset > start && offset % EVEN === 0 && code.isInstruction(offset);
 }
 

@@ -4,9 +4,10 @@
  */
 import { Side } from '../elf/address-map';
 import type { Moves } from '../elf/moves';
+import { append, NOTHING } from '../lists';
 import type { Feature, FunctionReport, Warning } from '../report';
 import { SKIP_REASONS, type SkipReason } from '../skip-reasons';
-import { append, type Code, NOTHING, type Reference, type Region } from './analysis/model';
+import type { Code, Reference, Region } from './analysis/model';
 import { positionAfter, positionOf } from './analysis/pins';
 import { EditList } from './edit-list';
 import { Edit, Slot } from './edits';

@@ -68,6 +68,7 @@ function editObject(
   const report = reportOf(planning, context.details);
   if (plan.isEmpty) return report;
 
+  afterStep?.(report.functionCount);
   const moves = moveCode(analysis, plan, layouts);
   // Only their maps are of any further use.
   layouts.length = 0;

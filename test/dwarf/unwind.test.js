@@ -71,7 +71,8 @@ describe.each(ARCHES)('on %s', (arch) => {
 
   test('the CFA rule at each offset is the one that readelf gives', () => {
     const file = compile(testdata('programs/c/control.c'), { arch, flags: ['-O2', '-fPIC'] });
-    const { frames } = readUnwindInfo(readObject(fs.readFileSync(file)));
+    const list = readUnwindInfo(readObject(fs.readFileSync(file))).frames;
+    const frames = list.liveIds().map((id) => list.at(id));
     const tables = run('readelf', ['--debug-dump=frames-interp', file]).split(' FDE ').slice(1);
     expect(frames).toHaveLength(tables.length);
     const rules = frames.flatMap((frame, index) => {

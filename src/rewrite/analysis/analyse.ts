@@ -62,14 +62,15 @@ function decode(analysis: Analysis, options: AnalysisOptions): void {
   const regions: Region[] = [];
   for (const code of analysis.codes) for (const region of code.regions) regions.push(region);
   for (const region of regions) {
-    const { symbol, frame } = region;
-    if (symbol?.role === Role.Untyped && (frame || symbol.names.some(options.isVouchedFor))) {
+    const { symbol, hasFrame } = region;
+    if (symbol?.role === Role.Untyped && (hasFrame || symbol.names.some(options.isVouchedFor))) {
       symbol.role = Role.Entry;
     }
-    if (frame || (symbol && symbol.role !== Role.Untyped)) tracer.trace(region, region.start);
+    if (hasFrame || (symbol && symbol.role !== Role.Untyped)) tracer.trace(region, region.start);
   }
-  for (const { section, landingPads } of analysis.unwind.frames) {
-    const code = landingPads.length > 0 && analysis.codeOf[section];
+  const { frames } = analysis.unwind;
+  for (const [frame, landingPads] of frames.landingPads) {
+    const code = analysis.codeOf[frames.section(frame)];
     if (code) for (const pad of landingPads) tracer.trace(code.regionAt(pad), pad);
   }
   surveyAll(regions, new Survey(analysis, tracer));

@@ -9,17 +9,8 @@ import { fieldOffsetOf, formOf, INVALID, lengthOf } from '../../arch/instruction
 import { readI32 } from '../../bytes/integers';
 import { Side } from '../../elf/address-map';
 import { endOfNops } from './existing-pads';
-import {
-  type Analysis,
-  Certainty,
-  type Code,
-  Mark,
-  NO_QUIRKS,
-  type Opaque,
-  type Reference,
-  type Region,
-  Use,
-} from './model';
+import { type Analysis, type Code, Mark, type Reference, type Region, Use } from './model';
+import { Certainty, NO_QUIRKS, type Opaque } from './quirks';
 import { pinBetween, pinBody, pinReference, pinSection } from './pinning';
 import { addRelocatedReference, addressUseOf, isHalfAddress } from './references';
 import { jumpsIndirectly } from './survey';

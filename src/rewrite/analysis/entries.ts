@@ -4,13 +4,13 @@ import type { Section } from '../../elf/section';
 import { Role } from '../../functions/discover';
 import {
   type Analysis,
-  Certainty,
   type FunctionRegion,
   Mark,
   type Reference,
   type Region,
   Use,
 } from './model';
+import { Certainty } from './quirks';
 import { pinBetween, pinBody, pinSection } from './pinning';
 import { isHalfAddress } from './references';
 
@@ -119,7 +119,10 @@ function markSplitStacks({ object, codes }: Analysis): void {
 
 /** Such a frame starts before its function, since unwinders look up the return address minus 1. */
 function pinSignalFrames({ unwind, codeOf }: Analysis): void {
-  for (const { cie, section, start } of unwind.frames) {
+  const { frames } = unwind;
+  if (!frames.cies.some(({ isSignalFrame }) => isSignalFrame)) return;
+  for (const id of frames.liveIds()) {
+    const { cie, section, start } = frames.at(id);
     const code = cie.isSignalFrame ? codeOf[section] : undefined;
     const region = code?.regionAt(start);
     if (!region || region.start === start || region.limit - start > 4) continue;

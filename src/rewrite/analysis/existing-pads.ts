@@ -20,7 +20,7 @@ export function endOfNops(
   return at;
 }
 
-/** Sets `hasRecord` and `head`. It comes before decoding, which must not take a prefix for code. */
+/** Sets `hasRecord` and `prefixLength`. It comes before decoding, which must not take a prefix for code. */
 export function findRecordedFunctions(arch: Architecture, records: Reference[]): void {
   for (const { to, target } of records) {
     const { code, next } = to;
@@ -36,7 +36,7 @@ export function findRecordedFunctions(arch: Architecture, records: Reference[]):
       )
     ) {
       next.ownQuirks().hasRecord = true;
-      next.head = target;
+      next.ownQuirks().prefixLength = next.start - target;
     }
   }
 }

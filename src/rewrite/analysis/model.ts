@@ -3,13 +3,15 @@ import type { Architecture, DecodedCode } from '../../arch/architecture';
 import { STUB_SECTION } from '../../arch/stubs';
 import { allocateBytes } from '../../bytes/pool';
 import { partitionPoint } from '../../bytes/search';
-import type { Frame, UnwindInfo } from '../../dwarf/eh-frame';
+import type { UnwindInfo } from '../../dwarf/eh-frame';
+import type { Frame } from '../../dwarf/frame-list';
 import { Side } from '../../elf/address-map';
 import type { ElfObject } from '../../elf/object';
 import type { Section } from '../../elf/section';
 import { type CodeSymbol, Role } from '../../functions/discover';
-import type { SkipReason } from '../../skip-reasons';
+import { NOTHING } from '../../lists';
 import { Pins } from './pins';
+import { NO_QUIRKS, Quirks } from './quirks';
 import type { SwitchTable } from './switch-tables';
 
 /** One byte of these for each byte of code. */
@@ -39,14 +41,20 @@ export const enum Use {
 }
 
 export const NO_RELOCATION = -1;
+const NO_FRAME = -1;
+
+/** Three small fields of a Reference share one, since there are several for every function. */
+const enum Packed {
+  Use = 0x07,
+  IsNamed = 0x08,
+  SideShift = 4,
+}
 
 /** A pointer into code. Branches that stay inside a region are not listed: they are too many. */
 export class Reference {
-  side = Side.Entry;
-  /** Whether it goes through a function's or a global's own symbol, as no label does. */
-  isNamed = false;
   /** Where the instruction that holds it starts; -1 if data holds it. */
   instruction = -1;
+  private packed: number;
 
   constructor(
     readonly holder: Section,
@@ -57,74 +65,33 @@ export class Reference {
     public to: Region,
     /** An offset in the section of `to`. */
     readonly target: number,
-    public use: Use,
-  ) {}
+    use: Use,
+    isNamed = false,
+  ) {
+    this.packed = use | (isNamed ? Packed.IsNamed : 0) | (Side.Entry << Packed.SideShift);
+  }
+
+  get use(): Use {
+    return this.packed & Packed.Use;
+  }
+
+  set use(use: Use) {
+    this.packed = (this.packed & ~Packed.Use) | use;
+  }
+
+  /** Whether it goes through a function's or a global's own symbol, as no label does. */
+  get isNamed(): boolean {
+    return (this.packed & Packed.IsNamed) !== 0;
+  }
+
+  get side(): Side {
+    return this.packed >> Packed.SideShift;
+  }
+
+  set side(side: Side) {
+    this.packed = (this.packed & (Packed.Use | Packed.IsNamed)) | (side << Packed.SideShift);
+  }
 }
-
-export const enum Certainty {
-  /** The symbols say that it is data. */
-  DeclaredData,
-  /** Code reads it. */
-  ReadData,
-  /** It does not decode. */
-  Unknown,
-  /** It decodes, but nothing shows that it runs. */
-  LooksLikeCode,
-}
-
-/** Bytes that are copied as they are. */
-export interface Opaque {
-  start: number;
-  end: number;
-  certainty: Certainty;
-}
-
-/** Never written to. It is not frozen, as that would slow every loop that may meet it. */
-export const NOTHING: never[] = [];
-
-/** Appends to a list that starts out as the shared NOTHING, since most stay empty. */
-export function append<T>(list: T[], item: T): T[] {
-  if (list === NOTHING) return [item];
-  list.push(item);
-  return list;
-}
-
-/** What most regions do not have. Those share one instance, which halves their size. */
-export class Quirks {
-  parts: Region[] = NOTHING;
-  hasRecord = false;
-  /** Where the type hash before it starts, which callers read at a fixed distance; or -1. */
-  typeHash = -1;
-
-  fallsThrough = false;
-  isUndecodable = false;
-  /** Its instructions overlap, or code reads them: what was decoded may be data. */
-  isDoubtful = false;
-  /** Where its jumps through a register or a table are. */
-  indirectJumps: number[] = NOTHING;
-  /** Those of them that go through a table in `Analysis.switchTables`. */
-  switchJumps: number[] = NOTHING;
-  /** Code that no direct flow reaches: where its leading NOPs start, and where they end. */
-  unreached: [number, number][] = NOTHING;
-  /** The starts of those that were decoded on weak evidence. */
-  unproved: number[] = NOTHING;
-  opaque: Opaque[] = NOTHING;
-  /** What takes or reads an address in it, other than a function pointer. */
-  labels: Reference[] = NOTHING;
-
-  /** Whether the bytes from `codeEnd` on must be kept, rather than being fill. */
-  keepsTail = false;
-  /** Whether it may jump to a label that only a plain number names. */
-  hasHiddenLabels = false;
-  /** Whether its body may hold data, and so must keep its alignment. */
-  holdsData = false;
-  /** Why it can have nothing new at its entry. */
-  obstacle: SkipReason | undefined = undefined;
-  /** Why nothing may come between it and the bytes before it. */
-  prefixObstacle: SkipReason | undefined = undefined;
-}
-
-export const NO_QUIRKS: Readonly<Quirks> = new Quirks();
 
 /**
  * The stretch from one function, part or unwind entry to the next. Regions tile their section:
@@ -135,7 +102,6 @@ export const NO_QUIRKS: Readonly<Quirks> = new Quirks();
  * the previous region.
  */
 export class Region {
-  head: number;
   body: number;
   padEnd: number;
   /** Behind the last instruction. */
@@ -146,7 +112,8 @@ export class Region {
   isSized = false;
   previous: Region | undefined = undefined;
   next: Region | undefined = undefined;
-  frame: Frame | undefined = undefined;
+  /** An id in `Analysis.unwind.frames`, or NO_FRAME. */
+  frameId = NO_FRAME;
   /** Its index in `Analysis.functions`, or -1. */
   functionIndex = -1;
   /** The function that a part belongs to; for any other region, itself. */
@@ -160,12 +127,20 @@ export class Region {
     readonly start: number,
     readonly symbol: CodeSymbol | undefined,
   ) {
-    this.head = this.body = this.padEnd = this.codeEnd = start;
+    this.body = this.padEnd = this.codeEnd = start;
   }
 
   /** Its quirks, to be changed. */
   ownQuirks(): Quirks {
     return this.quirks === NO_QUIRKS ? (this.quirks = new Quirks()) : this.quirks;
+  }
+
+  get head(): number {
+    return this.start - this.quirks.prefixLength;
+  }
+
+  get hasFrame(): boolean {
+    return this.frameId !== NO_FRAME;
   }
 
   get isPart(): boolean {
@@ -265,6 +240,10 @@ export interface Analysis {
   readonly switchTables: SwitchTable[];
   /** Tables that nothing here understands, each with a code section that it points into. */
   readonly unknownTables: { table: Section; code: Code }[];
+}
+
+export function frameOf({ unwind }: Analysis, region: Region): Frame | undefined {
+  return region.hasFrame ? unwind.frames.at(region.frameId) : undefined;
 }
 
 /** The code that holds a symbol, if any does. */

@@ -104,8 +104,8 @@ function tablesOf(analysis: Analysis, { section, entries }: PointerTable, groups
 /** The function whose labels the table holds, if any. */
 function ownerOfLabels({ start, references }: Table): Region | undefined {
   const isLabel = (entry: Reference) => {
-    const { symbol, frame, end } = entry.to;
-    return !isFunctionStart(entry) && entry.target < end && (symbol ?? frame) !== undefined;
+    const { symbol, hasFrame, end } = entry.to;
+    return !isFunctionStart(entry) && entry.target < end && (symbol !== undefined || hasFrame);
   };
   const home = references.find(isLabel)?.to;
   return home?.isPart ? (start.dispatchers[0] ?? home).owner : home;

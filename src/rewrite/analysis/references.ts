@@ -12,9 +12,9 @@ import { STT } from '../../elf/constants';
 import type { Section } from '../../elf/section';
 import { malformed } from '../../errors';
 import { Role } from '../../functions/discover';
+import { append } from '../../lists';
 import {
   type Analysis,
-  append,
   type Code,
   codeOfSymbol,
   Mark,
@@ -93,9 +93,9 @@ export function addRelocatedReference(
   // An index from a data symbol, or a look before a function, moves with the symbol.
   if (symbols.type(symbol) === STT.OBJECT || (isFunction && offset < 0)) offset = 0;
   const target = Math.min(Math.max(symbols.value(symbol) + offset, 0), code.bytes.length);
-  const reference = new Reference(holder, index, from, code.regionAt(target), target, use);
-  reference.isNamed = isFunction || !symbols.isLocal(symbol);
-  return register(analysis, reference);
+  const isNamed = isFunction || !symbols.isLocal(symbol);
+  const to = code.regionAt(target);
+  return register(analysis, new Reference(holder, index, from, to, target, use, isNamed));
 }
 
 function register(analysis: Analysis, reference: Reference): Reference {

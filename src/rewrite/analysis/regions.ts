@@ -1,6 +1,6 @@
 /** Divides each code section at its symbols and unwind entries. */
 import { matchesAt } from '../../bytes/integers';
-import type { Frame } from '../../dwarf/eh-frame';
+import type { Frame } from '../../dwarf/frame-list';
 import { SHF, STT } from '../../elf/constants';
 import type { ElfObject } from '../../elf/object';
 import { malformed } from '../../errors';
@@ -22,38 +22,32 @@ export function buildRegions(analysis: Analysis): void {
     if (isCode) codes.push(codeOf[section.id]!);
   }
   const symbols = findCodeSymbols(object);
-  const frames = inOrder(analysis.unwind.frames, byAddress);
+  const { frames } = analysis.unwind;
+  const frameIds = inOrder(
+    frames.liveIds(),
+    (a, b) => frames.section(a) - frames.section(b) || frames.start(a) - frames.start(b),
+  );
 
   let nextSymbol = 0;
   let nextFrame = 0;
   for (const code of codes) {
     const { id } = code.section;
+    // What lies in an earlier section is in data or in compressed code, and is passed over.
+    while (nextSymbol < symbols.length && symbols[nextSymbol]!.section < id) nextSymbol++;
+    while (nextFrame < frameIds.length && frames.section(frameIds[nextFrame]!) < id) nextFrame++;
     const divider = new Divider(code);
     for (;;) {
-      const symbol = itemUpTo(id, symbols, nextSymbol);
-      const frame = itemUpTo(id, frames, nextFrame);
-      // What lies in an earlier section is in data or in compressed code, and is passed over.
-      if (symbol && !(frame && byAddress(frame, symbol) < 0)) {
-        if (symbol.section === id) divider.addSymbol(symbol);
-        nextSymbol++;
-      } else if (frame) {
-        if (frame.section === id && frame.length > 0) divider.addFrame(frame);
-        nextFrame++;
-      } else break;
+      const hasSymbol = nextSymbol < symbols.length && symbols[nextSymbol]!.section === id;
+      const frame = nextFrame < frameIds.length ? frameIds[nextFrame]! : -1;
+      const hasFrame = frame >= 0 && frames.section(frame) === id;
+      if (hasSymbol && !(hasFrame && frames.start(frame) < symbols[nextSymbol]!.start)) {
+        divider.addSymbol(symbols[nextSymbol++]!);
+      } else if (hasFrame) divider.addFrame(frameIds[nextFrame++]!, frames.at(frame));
+      else break;
     }
     divider.finish(analysis);
   }
   findDeclaredData(analysis, symbols);
-}
-
-type Placed = Frame | CodeSymbol;
-
-function byAddress(a: Placed, b: Placed): number {
-  return a.section - b.section || a.start - b.start;
-}
-
-function itemUpTo<T extends Placed>(section: number, list: readonly T[], index: number) {
-  return index < list.length && list[index]!.section <= section ? list[index] : undefined;
 }
 
 /** Takes one section's symbols and frames in rising order. */
@@ -79,7 +73,8 @@ class Divider {
     if (symbol.size > 0) this.setEnd(region, start + symbol.size);
   }
 
-  addFrame(frame: Frame): void {
+  addFrame(id: number, frame: Frame): void {
+    if (frame.length === 0) return;
     const { start } = frame;
     const end = start + frame.length;
     if (start < 0 || end > this.code.bytes.length) {
@@ -91,7 +86,7 @@ class Divider {
       if (frame.cie.isSignalFrame) return;
       region = this.open(start, undefined);
     }
-    region.frame ??= frame;
+    if (!region.hasFrame) region.frameId = id;
     if (!region.isSized) this.setEnd(region, end);
   }
 

@@ -20,7 +20,9 @@ import {
   lengthOf,
 } from '../../arch/instruction';
 import { Role } from '../../functions/discover';
-import { type Analysis, append, Certainty, type Code, Mark, NOTHING, type Region } from './model';
+import { append, NOTHING } from '../../lists';
+import { type Analysis, type Code, Mark, type Region } from './model';
+import { Certainty } from './quirks';
 import { addressUseOf, attachInstruction } from './references';
 import type { Tracer } from './trace';
 
@@ -266,8 +268,7 @@ function isProvedCode(region: Region, run: Run, isInside: boolean): boolean {
   if (!isInside || !region.isSized) return false;
   // Data holds no relocated branch. One that hits known code by chance needs a second witness.
   if (run.hasRelocation && run.callsSymbol) return true;
-  const isWitnessed =
-    region.frame !== undefined && region.quirks.opaque.length === 0 && !run.isUnusual;
+  const isWitnessed = region.hasFrame && region.quirks.opaque.length === 0 && !run.isUnusual;
   return isWitnessed && (run.joinsCode || run.callsSymbol || run.hasRelocation);
 }
 
@@ -277,5 +278,5 @@ function isVouchedFor(region: Region, start: number, run: Run, isInside: boolean
   if ((region.code.marks[start]! & Mark.Taken) === 0 || jumpsIndirectly(region)) return true;
   // Its address leaves the function: a receiver of a non-local goto, or data passed to a callee.
   if (!run.isUnusual && (run.joinsCode || region.code.isInstruction(run.end))) return true;
-  return region.frame !== undefined && (run.hasRelocation || run.instructions >= 3);
+  return region.hasFrame && (run.hasRelocation || run.instructions >= 3);
 }

@@ -14,11 +14,11 @@ import { partitionPoint } from '../../bytes/search';
 import { Side } from '../../elf/address-map';
 import { SHF, SHT } from '../../elf/constants';
 import type { Section } from '../../elf/section';
-import { addTo } from '../../lists';
+import { addTo, append } from '../../lists';
 import { type Base, findBases } from './data-bases';
 import { forEachInnerBranch } from './flow';
 import { hasUnexplainedCode } from './label-arithmetic';
-import { type Analysis, append, Mark, NO_RELOCATION, Reference, type Region, Use } from './model';
+import { type Analysis, Mark, NO_RELOCATION, Reference, type Region, Use } from './model';
 import { addressUseOf } from './references';
 
 /** How far past its likely end a table is copied, in case a biased pointer hid the real one. */

@@ -4,7 +4,8 @@ import { Kind, kindOf } from '../../arch/instruction';
 import { isDebugSection } from '../../dwarf/debug-sections';
 import { Side } from '../../elf/address-map';
 import type { Section } from '../../elf/section';
-import { type Analysis, append, type Code, codeOfSymbol, type Reference, Use } from './model';
+import { append } from '../../lists';
+import { type Analysis, type Code, codeOfSymbol, type Reference, Use } from './model';
 import { addRelocatedReference } from './references';
 import { hasRecordFlags, roleOfTable, TableRole } from './table-roles';
 

@@ -14,7 +14,8 @@ import {
   kindOf,
   lengthOf,
 } from '../../arch/instruction';
-import { type Analysis, append, Mark, type Reference, type Region, Use } from './model';
+import { append } from '../../lists';
+import { type Analysis, Mark, type Reference, type Region, Use } from './model';
 import { addDirectReference, addRelocatedReference, useOfField } from './references';
 
 export class Tracer {

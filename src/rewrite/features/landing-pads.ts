@@ -3,7 +3,8 @@ import type { Architecture } from '../../arch/architecture';
 import { Arrival, type Patch } from '../../arch/landing-pads';
 import { FrameCursor } from '../../dwarf/frame-instructions';
 import type { SkipReason } from '../../skip-reasons';
-import { Certainty, type Region } from '../analysis/model';
+import { frameOf, type Region } from '../analysis/model';
+import { Certainty } from '../analysis/quirks';
 import { whyRigid } from '../analysis/pinning';
 import { Edit, Slot } from '../edits';
 import { whyNotAtStart } from '../plan';
@@ -69,13 +70,14 @@ export class LandingPadPlanner {
 
   /** Undefined if one of them cannot be mended. */
   private mendTailCalls(region: Region): Edit[] | undefined {
-    const { code, start, codeEnd, frame } = region;
+    const { code, start, codeEnd } = region;
     const { indirectJumps } = region.quirks;
     const coder = this.arch.landingPadCoder;
     if (!coder.tailCallMender || indirectJumps.length === 0) return [];
     const hasLabels = region.quirks.labels.some((label) => this.targets.mayBeJumpedTo(label));
     const mend = coder.tailCallMender(code.bytes, start, codeEnd, hasLabels);
-    const cursor = frame && hasLabels ? new FrameCursor(frame) : undefined;
+    const frame = hasLabels ? frameOf(this.planning.analysis, region) : undefined;
+    const cursor = frame && new FrameCursor(frame);
     const switches = new Set(region.quirks.switchJumps);
     const edits: Edit[] = [];
     for (const at of indirectJumps.toSorted((a, b) => a - b)) {

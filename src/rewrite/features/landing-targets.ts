@@ -36,8 +36,9 @@ export class LandingTargets {
     for (const region of findCalledEntries(analysis)) this.of(region).entry |= Arrival.Call;
     this.addGlobalLabels();
     for (const reference of analysis.references) this.addReference(reference);
-    for (const { section, landingPads } of analysis.unwind.frames) {
-      const code = analysis.codeOf[section];
+    const { frames } = analysis.unwind;
+    for (const [frame, landingPads] of frames.landingPads) {
+      const code = analysis.codeOf[frames.section(frame)];
       for (const pad of landingPads) if (code) this.of(code.regionAt(pad)).addLabel(pad);
     }
     forEachSecondReturn(analysis, (region, offset) => this.of(region).addLabel(offset));

@@ -4,7 +4,8 @@ import type { StackState } from '../../arch/stack';
 import { type CfaRule, FrameCursor } from '../../dwarf/frame-instructions';
 import type { SkipReason } from '../../skip-reasons';
 import { innerTarget } from '../analysis/flow';
-import { type Analysis, Certainty, Mark, type Region } from '../analysis/model';
+import { type Analysis, frameOf, Mark, type Region } from '../analysis/model';
+import { Certainty } from '../analysis/quirks';
 
 export function whyNoShadowStack(analysis: Analysis, owner: Region): SkipReason | undefined {
   for (const region of [owner, ...owner.quirks.parts]) {
@@ -19,11 +20,12 @@ export function whyNoShadowStack(analysis: Analysis, owner: Region): SkipReason 
 }
 
 /** Visits each instruction once, with the state of the first path that reaches it. */
-function tampers({ arch }: Analysis, region: Region): boolean {
+function tampers(analysis: Analysis, region: Region): boolean {
+  const { arch } = analysis;
   const tracker = arch.stackTracker!;
   const { code, start, codeEnd, limit } = region;
   const { bytes, marks } = code;
-  const frameRules = frameRulesAtLabels(region);
+  const frameRules = frameRulesAtLabels(analysis, region);
   const seen = new Uint8Array(codeEnd - start);
   const work: [number, StackState][] = [];
   /** A call may never return, so what follows it is first reached by other paths. */
@@ -67,7 +69,9 @@ function tampers({ arch }: Analysis, region: Region): boolean {
 }
 
 /** Only at labels: straight-line assembly often moves the stack without telling the unwinder. */
-function frameRulesAtLabels({ frame, code, start, codeEnd }: Region): Map<number, CfaRule> {
+function frameRulesAtLabels(analysis: Analysis, region: Region): Map<number, CfaRule> {
+  const { code, start, codeEnd } = region;
+  const frame = frameOf(analysis, region);
   const rules = new Map<number, CfaRule>();
   if (!frame) return rules;
   const cursor = new FrameCursor(frame);

@@ -106,9 +106,10 @@ export class Graph {
           : region.code.marks[start]! & Mark.Taken;
       if ((isLabel || this.hasHiddenLabels) && block.end > start) this.labels.push(block);
     }
+    const { frames } = analysis.unwind;
     for (const region of regions) {
-      if (!region.frame?.lsda) continue;
-      for (const pad of new Set(region.frame.landingPads)) {
+      if (!frames.lsdas.has(region.frameId)) continue;
+      for (const pad of new Set(frames.landingPads.get(region.frameId))) {
         const block = this.blockAt(region, pad);
         if (block) this.landingPads.push(block);
       }

@@ -7,7 +7,7 @@
  */
 import type { StackPosition } from '../../arch/convention';
 import { FrameCursor } from '../../dwarf/frame-instructions';
-import { type Analysis, Mark, type Region } from '../analysis/model';
+import { type Analysis, frameOf, Mark, type Region } from '../analysis/model';
 import type { Block, Graph } from './graph';
 import { Exit } from './transfer';
 
@@ -70,7 +70,7 @@ export class StackWalk {
   }
 
   private described(region: Region, offset: number): StackPosition | undefined {
-    const { frame } = region;
+    const frame = frameOf(this.analysis, region);
     if (!frame || offset < frame.start || offset >= frame.start + frame.length) return undefined;
     this.cursors ??= new Map();
     let cursor = this.cursors.get(region);

@@ -7,7 +7,7 @@
 import { fieldOffsetOf } from '../../../arch/instruction';
 import { SledKind, type SledPatch } from '../../../arch/sleds';
 import type { SkipReason } from '../../../skip-reasons';
-import { type FunctionRegion, Mark, type Region } from '../../analysis/model';
+import { type Analysis, type FunctionRegion, Mark, type Region } from '../../analysis/model';
 import { Verdict } from '../../flow/dispatch';
 import { type Block, type Graph, stepThrough } from '../../flow/graph';
 import { Exit } from '../../flow/transfer';
@@ -27,7 +27,8 @@ export function findExitSleds(
   const graph = surroundings.graphOf(region);
   const regions = [region, ...region.quirks.parts];
   if (regions.some(({ quirks }) => quirks.isUndecodable)) return 'undecodable';
-  if (hasSecondEntry(graph) || hasForeignLandingPads(regions)) return 'shared-code';
+  if (hasSecondEntry(graph) || hasForeignLandingPads(surroundings.analysis, regions))
+    return 'shared-code';
   // A jump to such a label would run the entry sled again.
   if (graph.labels[0] === graph.blocks[0] && region.padEnd > region.start)
     return 'ambiguous-address';
@@ -46,9 +47,9 @@ export function findExitSleds(
 }
 
 /** Landing pads in a region that is not known as a part lead to returns that would be missed. */
-function hasForeignLandingPads(regions: Region[]): boolean {
-  return regions.some(({ frame }) => {
-    const lsda = frame?.lsda;
+function hasForeignLandingPads({ unwind }: Analysis, regions: Region[]): boolean {
+  return regions.some(({ frameId }) => {
+    const lsda = unwind.frames.lsdas.get(frameId);
     if (!lsda || lsda.baseRelocation < 0) return false;
     const isBase = ({ code, start }: Region) =>
       code.section.id === lsda.landingPadSection && start === lsda.landingPadBase;
