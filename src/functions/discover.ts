@@ -23,8 +23,6 @@ export class CodeSymbol {
     private readonly table: SymbolTable,
     /** The symbol to show: typed before untyped, global before local. */
     private readonly id: number,
-    /** `st_value`: an offset in an object, an address in a linked file. */
-    readonly start: number,
     /** The largest of the symbols' sizes; 0 if none has one. */
     public size: number,
     public role: Role,
@@ -32,6 +30,11 @@ export class CodeSymbol {
 
   get section(): number {
     return this.table.section(this.id);
+  }
+
+  /** `st_value`: an offset in an object, an address in a linked file. It moves with the code. */
+  get start(): number {
+    return this.table.value(this.id);
   }
 
   /** Symbol ids. The first is the one to show. */
@@ -73,7 +76,7 @@ export function findCodeSymbols(object: ElfObject, table = object.symbols): Code
 
   const found: CodeSymbol[] = [];
   for (const id of inOrder(ids, compare)) {
-    const symbol = new CodeSymbol(table, id, table.value(id), table.size(id), roleOf(table, id));
+    const symbol = new CodeSymbol(table, id, table.size(id), roleOf(table, id));
     const last = found.at(-1);
     if (last?.start !== symbol.start || last.section !== symbol.section) found.push(symbol);
     else if (isPiece(symbol) === isPiece(last)) last.addAlias(id, symbol.role);

@@ -1,7 +1,7 @@
 import { allocateWords, NO_WORDS, withCapacity } from '../bytes/pool';
 import { type Edit, NO_BYTES } from './edits';
 
-/** The fields of Edit, and two that the layout fills in. */
+/** The fields of Edit, and one that the layout fills in. */
 export const enum Column {
   Offset,
   /** The fields of Traits. */
@@ -9,9 +9,8 @@ export const enum Column {
   Removed,
   /** The modulus plus the residue, so the modulus is its highest bit. */
   Alignment,
-  /** Where the edit's bytes go, and how many bytes of NOPs precede them. */
+  /** Where the edit's bytes go, behind the NOPs that align them. */
   Position,
-  Padding,
   Count,
 }
 

@@ -83,20 +83,21 @@ export class Layout {
     const { bytes, section } = this.code;
     const output = allocateBytes(this.size);
     let from = 0;
+    let written = 0;
     const { rows } = this.edits;
     for (const row of this.order) {
       const traits = rows[row + Column.Traits]!;
       const inserted = this.edits.bytesOf(traits);
       const offset = rows[row + Column.Offset]!;
       const position = rows[row + Column.Position]!;
-      const padding = rows[row + Column.Padding]!;
-      const start = position - padding;
-      if (offset > from) copyRange(bytes, from, offset, output, start - (offset - from));
+      if (offset > from) copyRange(bytes, from, offset, output, written);
+      const start = written + Math.max(offset - from, 0);
+      const padding = position - start;
+      written = position + inserted.length;
       if (padding > 0) {
-        const end = position + inserted.length;
         const isLong = padding > LONGEST_FILLER && isFiller(traits);
-        const jump = isLong || traits & Traits.IsJumpedOver ? arch.jumpLength(end - start) : 0;
-        if (jump > 0) arch.writeJump(output, start, end);
+        const jump = isLong || traits & Traits.IsJumpedOver ? arch.jumpLength(written - start) : 0;
+        if (jump > 0) arch.writeJump(output, start, written);
         arch.writeFill(output, start + jump, padding - jump);
       }
       if (inserted.length > 0) copyRange(inserted, 0, inserted.length, output, position);
@@ -159,7 +160,7 @@ export class Layout {
         const slot: Slot = traits & Traits.SlotMask;
         for (; side <= Side.Instruction && slot >= FIRST_SLOT_AFTER[side]; side++) SIDES[side] = at;
         const alignment = rows[row + Column.Alignment]!;
-        at += rows[row + Column.Padding] = this.paddingOf(traits, alignment, length, at);
+        at += this.paddingOf(traits, alignment, length, at);
         rows[row + Column.Position] = at;
         at += length;
         removed += rows[row + Column.Removed]!;

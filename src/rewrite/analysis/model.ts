@@ -116,8 +116,6 @@ export class Region {
   frameId = NO_FRAME;
   /** Its index in `Analysis.functions`, or -1. */
   functionIndex = -1;
-  /** The function that a part belongs to; for any other region, itself. */
-  owner: Region = this;
   instructionCount = 0;
   /** The first `ownQuirks` replaces it, so do not hold on to it. */
   quirks = NO_QUIRKS;
@@ -133,6 +131,11 @@ export class Region {
   /** Its quirks, to be changed. */
   ownQuirks(): Quirks {
     return this.quirks === NO_QUIRKS ? (this.quirks = new Quirks()) : this.quirks;
+  }
+
+  /** The function that a part belongs to; for any other region, itself. */
+  get owner(): Region {
+    return this.quirks.owner ?? this;
   }
 
   get head(): number {

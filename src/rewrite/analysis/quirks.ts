@@ -23,6 +23,8 @@ export interface Opaque {
 
 /** Regions with none share NO_QUIRKS, which halves their size. */
 export class Quirks {
+  /** Of a part, once it is known. */
+  owner: Region | undefined = undefined;
   parts: Region[] = NOTHING;
   hasRecord = false;
   /** Of the prefix that the record names. */

@@ -120,7 +120,7 @@ export function joinParts(one: Region, other: Region): void {
   const isNamedAfter = (name: string) =>
     part.symbol!.names.some((partName) => partName.startsWith(`${name}.`));
   if (!owner.symbol.names.some(isNamedAfter)) return;
-  part.owner = owner;
+  part.ownQuirks().owner = owner;
   owner.ownQuirks().parts = append(owner.quirks.parts, part);
 }
 
