@@ -42,8 +42,11 @@ export class ElfObject {
     return (this.special ??= this.sections.filter(isSpecial));
   }
 
+  /** For an ASCII `name`. The other names are not decoded. */
   findSection(name: string): Section | undefined {
-    return this.sections.find((section) => !section.removed && section.name === name);
+    return this.sections.find(
+      (section) => section.nameStartsWith(name) && !section.removed && section.name === name,
+    );
   }
 
   addSection(spec: NewSection): Section {

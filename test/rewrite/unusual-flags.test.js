@@ -74,6 +74,16 @@ test('with -fsplit-stack a declared function gets no stub, which gold would refu
   expect(skipsOf(result)).toEqual(['puts: split-stack']);
 });
 
+test.each(['"", @progbits', '"", @nobits', '"x", @progbits'])(
+  'a split-stack prologue stays first under a marker section that is %s',
+  (attributes) => {
+    const source = `.globl f; .type f, @function
+      f: cmp %fs:0x70, %rsp; jae 1f; call __morestack; ret; 1: ret; .size f, . - f
+      .section .note.GNU-split-stack, ${attributes}\n`;
+    expect(skipsOf(rewrite([compileText('split.s', source)]))).toEqual(['f: split-stack']);
+  },
+);
+
 test('--hotpatch does not merge the pad of an empty function with the next prefix', () => {
   const fixture = build('x86_64', 'gcc', '-O2', '-fpatchable-function-entry=5,2');
   const args = ['--hotpatch', '--pad', '5,2'];

@@ -104,7 +104,7 @@ function endsWithLiterals(
 
 function markSplitStacks({ object, codes }: Analysis): void {
   const { symbols } = object;
-  if (!object.specialSections.some(({ name }) => name === '.note.GNU-split-stack')) return;
+  if (!object.findSection('.note.GNU-split-stack')) return;
   for (const code of codes) {
     const table = code.section.relocations;
     for (let index = 0; table && index < table.count; index++) {
