@@ -158,6 +158,8 @@ test('what the x86 decoder remembers of an opcode holds whatever follows it', ()
     }
   }
   expect(differences.slice(0, 10)).toEqual([]);
+  // The byte before the code reads as 0, an opcode that is remembered by now.
+  expect(decode(code.fill(0xc1), -1, code.length)).toBe(decodeAny(code, -1, code.length));
 });
 
 describe('the encoders write what Keystone does', () => {

@@ -37,7 +37,7 @@ const LOOK_AHEAD = 6;
 const REMEMBERED = new Uint16Array(Lead.Count << 16);
 
 export function decode(code: Uint8Array, start: number, end: number): Instruction {
-  if (start + LOOK_AHEAD > code.length) return decodeAny(code, start, end);
+  if (start < 0 || start + LOOK_AHEAD > code.length) return decodeAny(code, start, end);
   let at = start;
   let opcode = code[at++]!;
   let lead: number =
