@@ -20,7 +20,7 @@ export class Moves {
     const { symbols, sections } = object;
     this.oldValues = new Array<number>(symbols.count);
     for (let id = 1, { count } = symbols; id < count; id++) {
-      const map = this.mapOfSection(symbols.section(id));
+      const map = this.mapOfSymbol(id);
       const value = symbols.value(id);
       this.oldValues[id] = value;
       if (!map || symbols.type(id) === STT.SECTION) continue;

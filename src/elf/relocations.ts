@@ -5,7 +5,7 @@ import { SHT, Size } from './constants';
 import type { Section } from './section';
 
 /** Words in one entry. An SHT_REL entry is held in the same shape, with a zero addend. */
-const STRIDE = 6;
+const STRIDE = Size.Rela / 4;
 
 /** The entries of one relocation section, in a private copy that keeps the file's layout. */
 export class RelocationTable {

@@ -12,7 +12,6 @@ import { Side } from '../elf/address-map';
 import { InputError } from '../errors';
 import { LIMITS } from '../limits';
 import type { Code, Region } from './analysis/model';
-import { NO_QUIRKS } from './analysis/quirks';
 import { whyRigid } from './analysis/pinning';
 import { positionAfter } from './analysis/pins';
 import { Edit, NO_BYTES, Slot } from './edits';
@@ -110,7 +109,6 @@ function keepPlacesEven(arch: Architecture, plan: Plan, code: Code): ReadonlySet
   let places =
     code.sleds.length > 0 ? new Map(code.sleds.map((at) => [at, Slot.Before])) : undefined;
   for (const region of code.regions) {
-    if (region.quirks === NO_QUIRKS) continue;
     for (const { target } of region.quirks.labels) {
       if (mayBeNamelessFunction(region, target)) (places ??= new Map()).set(target, Slot.Fill);
     }

@@ -8,7 +8,7 @@ import { pinHiddenDistances } from './constraints';
 import { listFunctions, promoteCalledSymbols } from './entries';
 import { findRecordedFunctions, measureRecordedPads } from './existing-pads';
 import { findLabelArithmetic } from './label-arithmetic';
-import { type Analysis, Mark, type Region, Use } from './model';
+import { type Analysis, forEachLandingPad, Mark, type Region, Use } from './model';
 import { pinBody } from './pinning';
 import { resolvePointerTables } from './pointer-tables';
 import { attachInstruction, markRelocations } from './references';
@@ -68,11 +68,7 @@ function decode(analysis: Analysis, options: AnalysisOptions): void {
     }
     if (hasFrame || (symbol && symbol.role !== Role.Untyped)) tracer.trace(region, region.start);
   }
-  const { frames } = analysis.unwind;
-  for (const [frame, landingPads] of frames.landingPads) {
-    const code = analysis.codeOf[frames.section(frame)];
-    if (code) for (const pad of landingPads) tracer.trace(code.regionAt(pad), pad);
-  }
+  forEachLandingPad(analysis, (region, pad) => tracer.trace(region, pad));
   surveyAll(regions, new Survey(analysis, tracer));
 }
 

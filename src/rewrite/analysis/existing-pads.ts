@@ -20,7 +20,7 @@ export function endOfNops(
   return at;
 }
 
-/** Sets `hasRecord` and `prefixLength`. It comes before decoding, which must not take a prefix for code. */
+/** Comes before decoding, which must not take a recorded prefix for code. */
 export function findRecordedFunctions(arch: Architecture, records: Reference[]): void {
   for (const { to, target } of records) {
     const { code, next } = to;

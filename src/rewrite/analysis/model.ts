@@ -150,6 +150,10 @@ export class Region {
     return this.symbol?.role === Role.Part;
   }
 
+  withParts(): Region[] {
+    return [this, ...this.quirks.parts];
+  }
+
   startsUnreached(offset: number): boolean {
     const { unreached } = this.quirks;
     const run = unreached[partitionPoint(unreached.length, (at) => unreached[at]![1] < offset)];
@@ -247,6 +251,17 @@ export interface Analysis {
 
 export function frameOf({ unwind }: Analysis, region: Region): Frame | undefined {
   return region.hasFrame ? unwind.frames.at(region.frameId) : undefined;
+}
+
+/** Visits each place at which the unwinder resumes. */
+export function forEachLandingPad(
+  { unwind: { frames }, codeOf }: Analysis,
+  visit: (region: Region, offset: number) => void,
+): void {
+  for (const [frame, landingPads] of frames.landingPads) {
+    const code = codeOf[frames.section(frame)];
+    if (code) for (const pad of landingPads) visit(code.regionAt(pad), pad);
+  }
 }
 
 /** The code that holds a symbol, if any does. */

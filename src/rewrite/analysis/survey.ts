@@ -235,8 +235,7 @@ export function jumpsIndirectly({ owner }: Region): boolean {
 }
 
 function isUnclaimed(code: Code, at: number): boolean {
-  if ((code.marks[at]! & (Mark.Length | Mark.Taken)) !== 0) return false;
-  return code.declaredData.length === 0 || code.endOfDeclaredData(at) === at;
+  return (code.marks[at]! & (Mark.Length | Mark.Taken)) === 0 && code.endOfDeclaredData(at) === at;
 }
 
 /** Undecodable bytes last until something else is known to start. */

@@ -78,7 +78,7 @@ export class Tracer {
     if (formOf(instruction) !== 0) {
       const site = at + fieldOffsetOf(instruction);
       const mark = region.code.marks[site]!;
-      if ((mark & Mark.Relocated) === 0) this.followField(region, at, instruction, kind);
+      if ((mark & Mark.Relocated) === 0) this.followField(region, at, instruction);
       else if ((mark & Mark.Unresolved) !== 0) this.followRelocation(region, at, instruction, site);
     } else if (kind === Kind.IndirectJump) {
       region.ownQuirks().indirectJumps = append(region.quirks.indirectJumps, at);
@@ -86,18 +86,16 @@ export class Tracer {
     return isCall(kind) ? !cannotReturnTo(region, at + lengthOf(instruction)) : !endsFlow(kind);
   }
 
-  private followField(region: Region, at: number, instruction: Instruction, kind: Kind): void {
+  private followField(region: Region, at: number, instruction: Instruction): void {
     const { analysis } = this;
     const { bytes, marks } = region.code;
     const target = analysis.arch.targetOf(bytes, at, instruction);
-    const isJump = kind === Kind.Branch || kind === Kind.Jump;
-    if (isJump && target > region.start && target < region.limit) {
+    const use = useOfField(instruction);
+    if (use === Use.Jump && target > region.start && target < region.limit) {
       marks[target]! |= Mark.Target;
       this.queue(region, target);
     } else {
-      this.followReference(
-        addDirectReference(analysis, region, at, target, useOfField(instruction)),
-      );
+      this.followReference(addDirectReference(analysis, region, at, target, use));
     }
   }
 

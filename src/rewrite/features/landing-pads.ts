@@ -32,7 +32,7 @@ export class LandingPadPlanner {
    */
   plan(owner: Region, isDryRun: boolean): number | SkipReason {
     const needs: Need[] = [];
-    for (const region of [owner, ...owner.quirks.parts]) {
+    for (const region of owner.withParts()) {
       if (region.quirks.isUndecodable) return 'undecodable';
       if (this.hasHiddenLabels(region)) return 'hidden-labels';
       const mends = this.mendTailCalls(region);

@@ -5,7 +5,14 @@ import { Arrival } from '../../arch/landing-pads';
 import { Side } from '../../elf/address-map';
 import { STT } from '../../elf/constants';
 import { callsThroughGot } from '../analysis/got-calls';
-import { type Analysis, codeOfSymbol, type Reference, type Region, Use } from '../analysis/model';
+import {
+  type Analysis,
+  codeOfSymbol,
+  forEachLandingPad,
+  type Reference,
+  type Region,
+  Use,
+} from '../analysis/model';
 import { addressUseOf, useOfRelocation } from '../analysis/references';
 
 /** Each can return a second time, through an indirect jump. */
@@ -36,12 +43,9 @@ export class LandingTargets {
     for (const region of findCalledEntries(analysis)) this.of(region).entry |= Arrival.Call;
     this.addGlobalLabels();
     for (const reference of analysis.references) this.addReference(reference);
-    const { frames } = analysis.unwind;
-    for (const [frame, landingPads] of frames.landingPads) {
-      const code = analysis.codeOf[frames.section(frame)];
-      for (const pad of landingPads) if (code) this.of(code.regionAt(pad)).addLabel(pad);
-    }
-    forEachSecondReturn(analysis, (region, offset) => this.of(region).addLabel(offset));
+    const addLabel = (region: Region, offset: number) => this.of(region).addLabel(offset);
+    forEachLandingPad(analysis, addLabel);
+    forEachSecondReturn(analysis, addLabel);
   }
 
   in(region: Region): Readonly<Targets> {
@@ -61,8 +65,7 @@ export class LandingTargets {
       indirectJumps.some((at) =>
         arch.landingPadCoder.isUntracked(bytes, at, arch.decode(bytes, at, limit)),
       );
-    if (!this.untracked.has(owner))
-      this.untracked.set(owner, [owner, ...owner.quirks.parts].some(hasOne));
+    if (!this.untracked.has(owner)) this.untracked.set(owner, owner.withParts().some(hasOne));
     return this.untracked.get(owner)!;
   }
 

@@ -8,7 +8,7 @@ import { type Analysis, frameOf, Mark, type Region } from '../analysis/model';
 import { Certainty } from '../analysis/quirks';
 
 export function whyNoShadowStack(analysis: Analysis, owner: Region): SkipReason | undefined {
-  for (const region of [owner, ...owner.quirks.parts]) {
+  for (const region of owner.withParts()) {
     if (region.quirks.isUndecodable) return 'undecodable';
     if (region.quirks.obstacle === 'split-stack') return 'split-stack';
     const isUnread = region.symbol && region.quirks.opaque[0]?.start === region.start;

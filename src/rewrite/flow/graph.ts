@@ -91,7 +91,7 @@ export class Graph {
     restarts: boolean,
   ) {
     const transfer = new Transfer(analysis);
-    const regions = [owner, ...owner.quirks.parts];
+    const regions = owner.withParts();
     for (const region of regions) {
       this.divide(region, transfer);
       this.bounds.push(this.blocks.length);

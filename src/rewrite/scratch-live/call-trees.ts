@@ -110,7 +110,7 @@ export class CallTrees {
 
   private addOwnWrites(tree: Tree): void {
     const { convention } = this.analysis.arch;
-    for (const { code, start, codeEnd } of [tree.root, ...tree.root.quirks.parts]) {
+    for (const { code, start, codeEnd } of tree.root.withParts()) {
       const { bytes, marks } = code;
       for (let at = start; at < codeEnd; at += marks[at]! & Mark.Length || 1) {
         if ((marks[at]! & Mark.Length) === 0) continue;

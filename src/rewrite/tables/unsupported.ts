@@ -47,12 +47,10 @@ const TABLES: readonly StaleTable[] = [
   },
 ];
 
-/** Nearly every name fails this one test. */
-const ANY_TABLE = new RegExp(`^(${TABLES.map(({ prefix }) => prefix).join('|')})`);
-
 function tableOf(section: Section): StaleTable | undefined {
-  if (section.removed || !ANY_TABLE.test(section.name)) return undefined;
-  return TABLES.find(({ prefix }) => section.nameStartsWith(prefix));
+  if (section.removed) return undefined;
+  for (const table of TABLES) if (section.nameStartsWith(table.prefix)) return table;
+  return undefined;
 }
 
 /** Debug information in a format other than DWARF. */

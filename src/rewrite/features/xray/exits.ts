@@ -25,7 +25,7 @@ export function findExitSleds(
   region: FunctionRegion,
 ): ExitSled[] | SkipReason {
   const graph = surroundings.graphOf(region);
-  const regions = [region, ...region.quirks.parts];
+  const regions = region.withParts();
   if (regions.some(({ quirks }) => quirks.isUndecodable)) return 'undecodable';
   if (hasSecondEntry(graph) || hasForeignLandingPads(surroundings.analysis, regions))
     return 'shared-code';
@@ -61,9 +61,7 @@ function hasForeignLandingPads({ unwind }: Analysis, regions: Region[]): boolean
 function hasSecondEntry({ owner, labels, hasHiddenLabels }: Graph): boolean {
   if (labels.length === 0 || hasHiddenLabels || owner.quirks.switchJumps.length > 0) return false;
   const targetsIn = (region: Region) => new Set(region.quirks.labels.map(({ target }) => target));
-  const explained = new Map(
-    [owner, ...owner.quirks.parts].map((region) => [region, targetsIn(region)]),
-  );
+  const explained = new Map(owner.withParts().map((region) => [region, targetsIn(region)]));
   return labels.some(
     ({ region, start }) => start > region.start && !explained.get(region)!.has(start),
   );

@@ -62,7 +62,7 @@ function reachesThreshold({ settings }: Planning, surroundings: Surroundings, re
 /** In a body that computes with its own labels, not even the exits can be told from the jumps. */
 function whyNoRoom({ plan }: Planning, region: Region): SkipReason | undefined {
   if (plan.entryOf(region).outcome.bypassedCalls) return 'scratch-live';
-  return whyNotAtEntry(region) ?? [region, ...region.quirks.parts].map(whyRigid).find(Boolean);
+  return whyNotAtEntry(region) ?? region.withParts().map(whyRigid).find(Boolean);
 }
 
 function addSleds(planning: Planning, region: Region, exits: ExitSled[]): PlannedSled[] {
