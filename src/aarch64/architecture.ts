@@ -20,6 +20,7 @@ import { R, relocationFits, relocationType } from './relocations';
 import { returnSigner } from './return-signing';
 import { shapes } from './shapes';
 import { sledCoder } from './sleds';
+import { sourceReader } from './sources';
 import { stackTracker } from './stack';
 import { stubCoder } from './stubs';
 import { readSum } from './sums';
@@ -71,6 +72,7 @@ export const aarch64: Architecture = {
   addressUse,
   useOfReturnAddress,
   valueTracker,
+  sourceReader,
   readSum,
   isComputedJump,
   jumpsToSum: isComputedJump,

@@ -10,6 +10,7 @@ import type { RelocationType } from './relocations';
 import type { ReturnSigner } from './return-signing';
 import type { Shapes } from './shapes';
 import type { SledCoder } from './sleds';
+import type { SourceReader } from './sources';
 import type { StackTracker } from './stack';
 import type { StubCoder } from './stubs';
 import type { SumReader } from './sums';
@@ -85,6 +86,7 @@ export interface Architecture {
   /** What the instruction at `at`, the first of a callee, does with the return address. */
   useOfReturnAddress(code: Uint8Array, at: number): Step;
   readonly valueTracker: ValueTracker;
+  readonly sourceReader: SourceReader;
   readonly readSum: SumReader;
   /** Whether the indirect jump at `at` goes to a sum that no relocated switch table explains. */
   isComputedJump(code: DecodedCode, at: number): boolean;

@@ -24,6 +24,7 @@ import { convention } from './registers/convention';
 import { R, relocationFits, relocationType } from './relocations';
 import { shapes } from './shapes';
 import { sledCoder } from './sleds';
+import { sourceReader } from './sources';
 import { stackTracker } from './stack';
 import { stubCoder } from './stubs';
 import { readSum } from './sums';
@@ -59,6 +60,7 @@ export const x86: Architecture = {
   addressUse,
   useOfReturnAddress,
   valueTracker,
+  sourceReader,
   readSum,
   isComputedJump,
   findTableLoad,

@@ -44,6 +44,15 @@ const readsAt = (declaration, address) => printing(declaration, `*(short *)(${ad
 const READS_SITE = readsAt('extern char site[]', 'site');
 const READS_RECORD = readsAt('extern char *record[]', 'record[1]');
 
+/** `init` puts a pointer into memory that the driver owns, and `run` finds it there. */
+const THROUGH_HEAP = printing(
+  'void init(long *); long run(long, long *); long heap[3]',
+  'init(heap), heap[1] = 16 * i, run(i, heap)',
+);
+const X86_INIT = fn('init', 'lea f0(%rip), %rax; mov %rax, (%rdi); ret');
+const ARM_INIT = fn('init', 'adr x1, f0; str x1, [x0]; ret');
+const LONG_WAY = '.rept 400; nop; .endr';
+
 const PAD = ['--pad', '5'];
 const PREFIX = ['--pad', '16,8'];
 const STUBS = ['--jump-table'];
@@ -158,6 +167,132 @@ const X86 = {
     CALLS_RUN,
     [STUBS],
   ],
+  'a base in the heap': [
+    /mov +\(%rsi\),%rax/,
+    X86_INIT + fn('run', `mov (%rsi), %rax; ${X86_JUMP}`) + X86_ROW,
+    THROUGH_HEAP,
+    [PAD, STUBS],
+  ],
+  'a base and an offset in the heap': [
+    /add +0x8\(%rsi\),%rax/,
+    X86_INIT + fn('run', 'mov (%rsi), %rax; add 8(%rsi), %rax; jmp *%rax') + X86_ROW,
+    THROUGH_HEAP,
+  ],
+  'a base and a measured distance in the heap': [
+    /add +0x8\(%rsi\),%rax/,
+    fn('init', 'lea f0(%rip), %rax; mov %rax, (%rdi); movq $f1 - f0, 16(%rdi); ret') +
+      fn('run', 'mov 16(%rsi), %rcx; mov %rcx, 8(%rsi); jmp go') +
+      fn('go', 'mov (%rsi), %rax; add 8(%rsi), %rax; jmp *%rax') +
+      fn('f0', 'mov $1, %eax; ret') +
+      fn('f1', 'mov $2, %eax; nop; ret'),
+    THROUGH_HEAP,
+  ],
+  'a sum from the heap that is passed on, behind a join': [
+    /jmp +\*%rdx/,
+    X86_INIT +
+      fn('run', 'mov (%rsi), %rdx; shl $4, %rdi; add %rdi, %rdx; jmp 1f; ud2; 1: jmp go') +
+      fn('go', 'jmp *%rdx') +
+      X86_ROW,
+    THROUGH_HEAP,
+  ],
+  'a sum from the heap that is returned': [
+    /R_X86_64_PLT32\tget/,
+    X86_INIT +
+      fn('run', 'call get; jmp *%rax') +
+      fn('get', 'mov (%rsi), %rax; shl $4, %rdi; add %rdi, %rax; ret') +
+      X86_ROW,
+    THROUGH_HEAP,
+  ],
+  'a base in a vector register': [
+    /movq +%xmm0,%rax/,
+    fn('run', 'lea f0(%rip), %rcx; movq %rcx, %xmm0; jmp go') +
+      fn('go', `movq %xmm0, %rax; ${X86_JUMP}`) +
+      X86_ROW,
+  ],
+  'a sum in a vector register': [
+    /paddq/,
+    fn(
+      'run',
+      'lea f0(%rip), %rcx; movq %rcx, %xmm0; shl $4, %rdi; movq %rdi, %xmm1; paddq %xmm1, %xmm0; movq %xmm0, %rax; jmp *%rax',
+    ) + X86_ROW,
+  ],
+  'a sum in the slot of the return address': [
+    /add +%rdi,\(%rsp\)/,
+    fn('run', 'shl $4, %rdi; push $f0; add %rdi, (%rsp); jmp 1f; ud2; 1: ret') + X86_ROW,
+  ],
+  'a sum in a slot that is returned through behind a loop': [
+    /add +%rdi,0x8\(%rsp\)/,
+    fn(
+      'run',
+      'shl $4, %rdi; push $f0; push %rbx; add %rdi, 8(%rsp); 1: shr %edi; jnz 1b; pop %rbx; ret',
+    ) + X86_ROW,
+  ],
+  'a sum that waits in the frame across a call': [
+    /mov +%rax,\(%rsp\)\n.*call/,
+    X86_INIT +
+      fn(
+        'run',
+        'push %rax; mov (%rsi), %rax; shl $4, %rdi; add %rdi, %rax; mov %rax, (%rsp); call idle; pop %rcx; jmp *%rcx',
+      ) +
+      fn('idle', 'ret') +
+      X86_ROW,
+    THROUGH_HEAP,
+  ],
+  'a constant that is added a long way off': [
+    /(nop\n.*){400}/,
+    fn('run', `lea f0(%rip), %rax; ${LONG_WAY}; add $32, %rax; jmp *%rax`) + X86_ROW,
+  ],
+  'a sum in a word of the heap': [
+    /add +%rdi,\(%rsi\)/,
+    X86_INIT + fn('run', 'shl $4, %rdi; add %rdi, (%rsi); jmp *(%rsi)') + X86_ROW,
+    THROUGH_HEAP,
+  ],
+  'a sum in a variable that another function jumps through': [
+    /add +%rdi,0x0\(%rip\)/,
+    fn('step', 'add %rdi, base(%rip); ret') +
+      fn('run', 'test %rdi, %rdi; jz 1f; mov $16, %edi; call step; 1: jmp *base(%rip)') +
+      `${X86_ROW} .data; base: .quad f0`,
+  ],
+  'an index in the low byte': [
+    /mov +%dil,%al/,
+    `${fn('run', 'lea f0(%rip), %rax; shl $4, %edi; mov %dil, %al; jmp *%rax')} .p2align 8\n${X86_ROW}`,
+  ],
+  'a base that goes a long way': [
+    /(nop\n.*){400}/,
+    fn('run', `lea f0(%rip), %rax; ${LONG_WAY}; ${X86_JUMP}`) + X86_ROW,
+  ],
+  'an own label plus an index that reaches other functions': [
+    /lea +0x20\(%rax,%rdi,1\),%rax/,
+    fn(
+      'run',
+      'jmp 1f; .p2align 4; 1: lea 1b(%rip), %rax; shl $4, %rdi; lea 32(%rax,%rdi), %rax; jmp *%rax; nop',
+    ) + X86_ROW,
+  ],
+  'an own label plus an index that is returned': [
+    /lea +0x10\(%rax,%rdi,1\),%rax/,
+    fn(
+      'run',
+      'shl $4, %rdi; jmp 1f; .p2align 4; 1: lea 1b(%rip), %rax; lea 16(%rax,%rdi), %rax; ret',
+    ) + X86_ROW,
+    printing('long (*run(long))(void)', 'run(i)()'),
+  ],
+  'a single exported byte': [
+    /O \.text\t0+1 table/,
+    variable('table', '.byte f2 - table') + X86_ROW,
+    printing('extern char table[]', '((int (*)(void))(table + *table))()'),
+  ],
+  'a single 16-bit offset from a label': [
+    /movswq/,
+    fn('run', 'lea 1f(%rip), %rax; movswq table(%rip), %rcx; add %rcx, %rax; 1: jmp *%rax') +
+      `${X86_ROW} .section .rodata; table: .short f2 - 1b`,
+  ],
+  'fault sites in a function that jumps indirectly': [
+    /jmp +\*%rsi/,
+    fn('run', 'nop; 1: mov (%rdi), %eax; 2: mov (%rdx), %eax; jmp *%rsi') +
+      `.data; ${variable('record', '.quad 1b, 2b')}`,
+    READS_RECORD,
+    [LANDING_PADS],
+  ],
 };
 
 const ARM = {
@@ -215,6 +350,71 @@ const ARM = {
       .globl start; .type start, %function; start: b f0; .size start, 1; 1: b f1
       .data; .p2align 3; p: .quad 1b`,
   ],
+  'a base in the heap': [
+    /ldr\tx1, \[x1\]/,
+    ARM_INIT + fn('run', `ldr x1, [x1]; ${ARM_JUMP}`) + ARM_ROW,
+    THROUGH_HEAP,
+  ],
+  'a base and an offset in the heap': [
+    /ldp\tx2, x3, \[x1\]/,
+    ARM_INIT + fn('run', 'ldp x2, x3, [x1]; add x2, x2, x3; br x2') + ARM_ROW,
+    THROUGH_HEAP,
+  ],
+  'a sum that is saved in the frame and returned to': [
+    /stp\tx29, x1, \[sp, #-16\]!/,
+    ARM_INIT +
+      fn(
+        'run',
+        'ldr x1, [x1]; add x1, x1, x0, lsl 4; stp x29, x1, [sp, -16]!; ldp x29, x2, [sp], 16; ret x2',
+      ) +
+      ARM_ROW,
+    THROUGH_HEAP,
+  ],
+  'a base in a vector register': [
+    /fmov\tx1, d0/,
+    fn('run', 'adr x2, f0; fmov d0, x2; b go') + fn('go', `fmov x1, d0; ${ARM_JUMP}`) + ARM_ROW,
+  ],
+  'a sum in a vector register': [
+    /add\td0, d0, d1/,
+    fn(
+      'run',
+      'adr x2, f0; fmov d0, x2; lsl x0, x0, 4; fmov d1, x0; add d0, d0, d1; fmov x1, d0; br x1',
+    ) + ARM_ROW,
+  ],
+  'a sum in the slot of the link register': [
+    /str\tx1, \[sp, #8\]/,
+    ARM_INIT +
+      fn(
+        'run',
+        'stp x29, x30, [sp, -16]!; mov x9, x30; ldr x1, [x1]; add x1, x1, x0, lsl 4; str x1, [sp, 8]; 1: lsr x0, x0, 1; cbnz x0, 1b; ldp x29, x30, [sp], 16; ret',
+      ) +
+      row((n) => `mov x0, ${n}; nop; mov x30, x9`),
+    THROUGH_HEAP,
+  ],
+  'an index in the low byte of a word in the frame': [
+    /strb\tw0, \[sp\]/,
+    `${fn('run', 'adr x1, f0; str x1, [sp, -16]!; lsl w0, w0, 4; strb w0, [sp]; ldr x1, [sp], 16; br x1')} .p2align 8\n${ARM_ROW}`,
+  ],
+  'a base that goes a long way': [
+    /(nop\n.*){400}/,
+    fn('run', `adr x1, f0; ${LONG_WAY}; ${ARM_JUMP}`) + ARM_ROW,
+  ],
+  'an own label plus an index that reaches other functions': [
+    /add\tx0, x0, #0x1\n.*lsl #4/,
+    fn('run', `nop; nop; nop; nop; 1: adr x1, 1b; add x0, x0, 1; ${ARM_JUMP}`) + ARM_ROW,
+  ],
+  'a single halfword from a label': [
+    /ldrsh/,
+    fn('run', 'adrp x1, table; ldrsh x1, [x1, :lo12:table]; 1: adr x2, 1b; add x1, x2, x1; br x1') +
+      `${ARM_ROW} .section .rodata; .p2align 1; table: .short f2 - 1b`,
+  ],
+  'fault sites in a function that jumps indirectly': [
+    /br\tx16/,
+    fn('run', 'nop; 1: ldr x0, [x0, 8]; 2: ldr x2, [x2, 8]; br x16') +
+      `.data; ${variable('record', '.quad 1b, 2b')}`,
+    READS_RECORD,
+    [LANDING_PADS],
+  ],
 };
 
 describe.each([
@@ -254,14 +454,24 @@ const ORDINARY = `
     end: return r;
   }`;
 
+const LOADER = `
+  typedef long (*fn)(long);
+  struct module { char *base; long entry; fn done; };
+  long done(long x) { return x + 1; }
+  void prepare(struct module *m) { m->done = done; }
+  long load(struct module *m) { return ((fn)(m->base + m->entry))(1); }`;
+
 describe.each(['x86_64', 'aarch64'])('compiled code for %s keeps its pads', (arch) => {
   test.each([
     ['gcc', '-O0 -fno-asynchronous-unwind-tables -fno-unwind-tables', / t unused/],
     ['gcc', '-O1 -fsanitize=address', /__asan_stack_malloc/],
+    ['gcc', '-O2', / T threaded/],
     ['clang', '-O2', / T threaded/],
+    ['gcc', `-O2 -mcmodel=large ${arch === 'x86_64' ? '-fPIC' : '-fno-pic'}`, / T threaded/],
   ])('%s %s', (compiler, flags, holds) => {
     const object = compileText('ordinary.c', ORDINARY, { arch, compiler, flags: flags.split(' ') });
     expect(run(gnuTool(arch, 'nm'), [object])).toMatch(holds);
-    expect(rewrite([object], PAD).functions.filter(({ pad }) => !pad)).toEqual([]);
+    const loader = compileText('loader.c', LOADER, { arch, compiler, flags: flags.split(' ') });
+    expect(rewrite([object, loader], PAD).functions.filter(({ pad }) => !pad)).toEqual([]);
   });
 });

@@ -28,6 +28,7 @@ import { buildRegions } from './code/regions';
 import { GapClassifier } from './code/unreached-bytes';
 import { type Analysis, forEachLandingPad } from './model/analysis';
 import { Mark, type Region, Use } from './model/code';
+import { ControlLog } from './model/control-log';
 import type { KernelFacts } from './model/kernel';
 import { pinBody } from './model/pin-code';
 import { adoptTables, declareTables, findComputedJumps } from './offset-tables/find';
@@ -64,6 +65,7 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     codeOf: [],
     functions: [],
     references: [],
+    controls: new ControlLog(),
     switchTables: [],
     computedJumps: [],
     unknownTables: [],
@@ -100,7 +102,7 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     pinSites(sites);
     tieJumpLabels(analysis, sites);
     doubtCallsOfStrippedModule(analysis, sites);
-  } else if (options.editsInside) doubtCallsOfStrippedObject(analysis);
+  } else doubtCallsOfStrippedObject(analysis);
   account(analysis, options.isVouchedFor);
   return analysis;
 }

@@ -8,7 +8,7 @@
 import { registersOf } from '../../arch/convention';
 import { isCall, isDirectTransfer, Kind, kindOf } from '../../arch/instruction';
 import { RegisterUse } from '../../arch/register-use';
-import { DirectCalls } from '../analysis/accounting/calls';
+import { destinationOf } from '../analysis/accounting/calls';
 import type { Analysis } from '../analysis/model/analysis';
 import { type Code, Mark } from '../analysis/model/code';
 import { Patch } from '../analysis/model/kernel';
@@ -70,7 +70,6 @@ function describeStretch(analysis: Analysis, stretch: Stretch): void {
     patch.isReplaced = patch.isHidden = patch.resumes = true;
   }
   const first = patchAt(site.code, original[0]!);
-  const calls = new DirectCalls(analysis);
   const isCopied = (code: Code, offset: number) =>
     code === replacement?.start.code &&
     offset >= replacement.start.offset &&
@@ -79,7 +78,7 @@ function describeStretch(analysis: Analysis, stretch: Stretch): void {
     const instruction = arch.decode(code.bytes, at, code.bytes.length);
     const kind = kindOf(instruction);
     if (isCall(kind)) addUnknownCode(analysis, first);
-    const destination = calls.destinationOf(code, at, instruction);
+    const destination = destinationOf(analysis, code, at, instruction);
     const [home, offset] = destination && !isCopied(...destination) ? destination : [];
     const region = home?.regionAt(offset!);
     if (region?.symbol && !region.isPart && offset === region.start && isDirectTransfer(kind))

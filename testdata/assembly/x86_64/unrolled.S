@@ -1,4 +1,4 @@
-/* A jump by a multiple of the step into an unrolled loop, with a short jump out in its middle. */
+/* A jump by a table of steps into an unrolled loop, with a short jump out in its middle. */
 #include "macros.h"
 
 LOCAL(finish)
@@ -8,7 +8,9 @@ END(finish)
 GLOBAL(run)
   xor %eax, %eax
   lea .Lsteps(%rip), %rcx
-  lea (%rcx,%rdi,4), %rcx
+  lea .Ltable(%rip), %rdx
+  movzbl (%rdx,%rdi), %edx
+  lea (%rcx,%rdx,4), %rcx
   jmp *%rcx
 .Lsteps:
   add $1, %rax
@@ -21,3 +23,6 @@ END(run)
 GLOBAL(unaffected)
   ret
 END(unaffected)
+.section .rodata
+.Ltable:
+  .byte 0, 1, 2, 3

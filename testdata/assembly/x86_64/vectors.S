@@ -1,8 +1,10 @@
 /* One function holds evenly spaced entries, and only data has its address. */
 #include "macros.h"
 GLOBAL(run)
-  movq .Lpointer(%rip), %xmm0 /* where no address is followed */
-  movq %xmm0, %rax
+  push %rdi
+  mov .Lpointer(%rip), %rdi
+  call labs@PLT /* another object, where no address is followed */
+  pop %rdi
   lea (%rax,%rdi,8), %rax
   jmp *%rax
 END(run)

@@ -15,6 +15,7 @@ import { Side } from '../../../elf/address-map';
 import { STT } from '../../../elf/constants';
 import { NOTHING } from '../../../lists';
 import { endOfNops } from '../code/existing-pads';
+import { jumpsIndirectly } from '../code/unreached-bytes';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, NO_RELOCATION, type Reference, type Region, Use } from '../model/code';
 import { pinBetween, pinBody } from '../model/pin-code';
@@ -23,6 +24,7 @@ import { addressUseOf, isHalfAddress, placeOf } from '../references/from-code';
 import { holdForSum } from './bases';
 import { followAddress } from './follow';
 import { holdRegions, holdSection, keepAddress, pinOffset, placeName } from './hold';
+import { pinNeighbours } from './open-sums';
 import { IndirectTransfers } from './transfers';
 
 /** Bits for how a function is reached. */
@@ -41,7 +43,7 @@ export interface Reach {
 
 export function accountForAddresses(analysis: Analysis): Reach {
   const ways = allocateBytes(analysis.functions.length);
-  const reach = { ways, transfers: new IndirectTransfers(analysis.arch) };
+  const reach = { ways, transfers: new IndirectTransfers(analysis) };
   for (const { use, to, target } of analysis.references) {
     if (to.functionIndex < 0) continue;
     const isPointer = use === Use.Address && target === to.start;
@@ -105,7 +107,11 @@ function accountForEntry(analysis: Analysis, reach: Reach, reference: Reference)
   if (!fate) return;
   // Unoptimised code stores the address in its frame before it adds to it. `followAddress` stops at
   // a store, so a store counts if the function jumps to any sum.
-  if (fate.isBase || (fate.isStored && reach.transfers.goesToForeignSum(from!))) {
+  const { transfers } = reach;
+  if (
+    fate.isBase ||
+    (fate.isStored && transfers.sums.length > 0 && transfers.goesToForeignSum(from!))
+  ) {
     return holdForSum(reference);
   }
   if (fate.isMoreThanPointer) keepAddress(to);
@@ -212,6 +218,9 @@ function accountForLabel(analysis: Analysis, reference: Reference): void {
   if (!from || reference.isNamed) return;
   const isOwn = from.owner === to.owner;
   if (fate?.isBase && (!isOwn || startsRowOfFunctions(to, target))) return holdForSum(reference);
+  // With no jump of its own, the function hands the sum on, and it may be meant for any place.
+  if (fate?.isBase && isInstruction && !jumpsIndirectly(to.owner) && !findsGot(analysis, reference))
+    pinNeighbours(reference);
   for (const offset of fate?.otherOffsets ?? NOTHING) pinOffset(reference, offset);
   if (!isRead && isInstruction && (isOwn || to.startsUnreached(target))) return;
   for (const offset of fate?.accessOffsets ?? NOTHING) pinOffset(reference, offset);
@@ -224,6 +233,17 @@ function accountForLabel(analysis: Analysis, reference: Reference): void {
   const before = to.previous?.findings.opaque.at(-1);
   if (before?.end === to.start)
     pinBetween(code, before.start, Side.Instruction, target, Side.Entry);
+}
+
+/** The large code model adds the distance of the GOT to a label. */
+function findsGot({ arch }: Analysis, { to: { code }, target }: Reference): boolean {
+  const table = code.section.relocations;
+  for (let site = target, { codeEnd } = code.regionAt(target); table && site < codeEnd; site++) {
+    const index = code.marks[site]! & Mark.Relocated ? table.indexAt(site) : -1;
+    if (index >= 0 && arch.relocationType(table.type(index)).kind === RelocationKind.GotDistance)
+      return true;
+  }
+  return false;
 }
 
 function accountForData(analysis: Analysis, reach: Reach, reference: Reference): void {

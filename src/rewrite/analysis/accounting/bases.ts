@@ -5,8 +5,9 @@
  *     base:  .quad first                 mov  base(%rip), %rax
  *                                        add  %rdi, %rax
  *                                        jmp  *%rax
+ *
+ * The pointers are chased only in an object that goes to some sum other than a switch's.
  */
-import { fieldOffsetOf } from '../../../arch/instruction';
 import { Step } from '../../../arch/values';
 import { Side } from '../../../elf/address-map';
 import { addTo } from '../../../lists';
@@ -18,32 +19,95 @@ import { placeOf } from '../references/from-code';
 import { Chase, type Landings } from './chase';
 import { followAddress } from './follow';
 import { holdSection, keepAddress, pinOffset } from './hold';
+import {
+  accountForOwnLabels,
+  accountForUnknownBases,
+  hasSureUnknownBase,
+  holdRow,
+  isOwnLabel,
+  type Pointer,
+} from './open-sums';
+import { isOffsetFromGot, variableOf } from './operands';
+import { findSums } from './sums';
+import { operandsOf, type Sum, Term } from './terms';
+import type { IndirectTransfers } from './transfers';
 
 /** By section id and offset, the words that hold or are given a function's address. */
 type Slots = Map<number, Map<number, Reference[]>>;
 
-export function accountForBases(analysis: Analysis): void {
-  const chase = new Chase(analysis);
-  const slots: Slots = new Map();
+const VARIES = Term.Foreign | Term.Entry | Term.Counted;
+
+export function accountForBases(analysis: Analysis, transfers: IndirectTransfers): void {
+  const pointers: Reference[] = [];
+  const labels: Reference[] = [];
   for (const reference of analysis.references) {
-    const { use, from, to, target, side, holder, instruction, relocation } = reference;
-    if (use !== Use.Address || side !== Side.Entry || to.code.isHeld) continue;
-    // A label inside a function is that function's to compute with, and its body stays whole.
-    if (target === to.start ? !to.startsWithCode : target < to.end || instruction >= 0) continue;
+    if (reference.use !== Use.Address || reference.to.code.isHeld) continue;
+    if (isPointer(reference)) pointers.push(reference);
+    else if (isOwnLabel(reference)) labels.push(reference);
+  }
+  let chase: Chase | undefined;
+  const chaseOf = () => (chase ??= new Chase(analysis));
+  if (pointers.length > 0 || labels.length > 0) {
+    const sums =
+      pointers.length > 0
+        ? transfers.sums
+        : findSums(analysis, new Set(labels.map(({ from }) => from!)));
+    if (labels.length > 0) accountForOwnLabels(sums, labels);
+    if (pointers.length > 0 && sums.some((sum) => !isDispatch(analysis, sum)))
+      accountForPointers(analysis, chaseOf(), pointers, sums);
+  }
+  // For an address that gets away from its chase.
+  let hasSum: boolean | undefined;
+  const goesToSum = () => (hasSum ??= transfers.sums.some(hasSureUnknownBase));
+  accountForSectionStarts(analysis, chaseOf, goesToSum);
+  for (const region of analysis.functions)
+    accountForReturnAddress(analysis, chaseOf, goesToSum, region);
+}
+
+/** Whether it is the sum of a switch or of a computed goto, in which no pointer takes part. */
+function isDispatch(analysis: Analysis, sum: Sum): boolean {
+  const { code, at, base, added, isSelfRelative, operands } = sum;
+  const { labels } = code.regionAt(at).findings;
+  if (isSelfRelative && labels.some(({ use }) => use === Use.Case)) return true;
+  if (base & Term.Foreign || added & (Term.Stored | Term.Passed)) return false;
+  return operands.every(([home, operand]) => {
+    const variable = variableOf(analysis, home, operand);
+    if (variable) return !analysis.codeOf[variable[0]];
+    return labels.some(({ from, instruction }) => from?.code === home && instruction === operand);
+  });
+}
+
+function accountForPointers(analysis: Analysis, chase: Chase, taken: Reference[], sums: Sum[]) {
+  const { arch } = analysis;
+  const slots: Slots = new Map();
+  const sure = sums.filter(({ doubts }) => doubts === 0);
+  const terms = operandsOf(sure);
+  const varied = operandsOf(sure.filter(({ added }) => added & VARIES));
+  const doubted = operandsOf(sums.filter(({ doubts }) => doubts === 1));
+  const pointers = taken.map((reference): Pointer => {
+    const { from, to, holder, instruction, relocation } = reference;
+    if (to.code.isHeld) return [reference, false];
     if (instruction < 0) {
       addSlot(slots, holder.id, holder.relocations!.offset(relocation), reference);
-      continue;
+      return [reference, true];
     }
     const landings = chase.fromOperand(from!, instruction, relocation);
     accountForLandings(reference, landings);
+    // The chase tells what constant is added, but the walk that found the sums goes further, and
+    // knows more instructions.
+    const isIn = (operands: Map<Code, Set<number>>) => operands.get(from!.code)?.has(instruction);
+    const isLost = landings.isCutShort && landings.offsets.length === 0;
+    const isOffset = relocation >= 0 && isOffsetFromGot(arch, holder.relocations!.type(relocation));
+    if (!isOffset && isIn(isLost ? terms : varied)) holdForSum(reference);
+    else if (!isOffset && isLost && isIn(doubted)) holdRow(to, causeOfSum(reference));
     for (const [code, at] of landings.stores) {
       const variable = variableOf(analysis, code, at);
       if (variable) addSlot(slots, ...variable, reference);
     }
-  }
+    return [reference, landings.isStored || landings.isCutShort];
+  });
   if (slots.size > 0) accountForSlots(analysis, chase, slots);
-  accountForSectionStarts(analysis, chase);
-  for (const region of analysis.functions) accountForReturnAddress(analysis, chase, region);
+  accountForUnknownBases(analysis, sums, pointers);
 }
 
 function addSlot(slots: Slots, section: number, offset: number, pointer: Reference): void {
@@ -51,26 +115,18 @@ function addSlot(slots: Slots, section: number, offset: number, pointer: Referen
   addTo(slots.get(section)!, offset, pointer);
 }
 
-/** The section id and the offset of the data that an instruction names by a relocation. */
-function variableOf(
-  { arch, object }: Analysis,
-  code: Code,
-  at: number,
-): [number, number] | undefined {
-  const { symbols } = object;
-  const instruction = arch.decode(code.bytes, at, code.bytes.length);
-  const table = code.section.relocations;
-  const index = table?.indexAt(at + fieldOffsetOf(instruction)) ?? -1;
-  if (index < 0 || symbols.section(table!.symbol(index)) <= 0) return undefined;
-  const symbol = table!.symbol(index);
-  const offset = symbols.value(symbol) + table!.addend(index) + arch.fieldBias(instruction);
-  return [symbols.section(symbol), offset];
+function isPointer({ side, to, target, instruction }: Reference): boolean {
+  if (side !== Side.Entry) return false;
+  return target === to.start ? to.startsWithCode : target >= to.end && instruction < 0;
 }
 
 export function holdForSum(reference: Reference): void {
   if (reference.to.code.isHeld) return;
-  const cause = `code adds a variable to the address that ${placeOf(reference)} takes`;
-  holdSection(reference.to.code, 'unexplained-address', cause);
+  holdSection(reference.to.code, 'unexplained-address', causeOfSum(reference));
+}
+
+function causeOfSum(reference: Reference): string {
+  return `code adds a variable to the address that ${placeOf(reference)} takes`;
 }
 
 function accountForLandings(reference: Reference, { isAnywhere, offsets }: Landings): void {
@@ -116,7 +172,11 @@ function accountForSlots(analysis: Analysis, chase: Chase, slots: Slots): void {
 }
 
 /** The linker defines `__start_NAME` as the address of the section NAME. */
-function accountForSectionStarts({ codes, object: { symbols } }: Analysis, chase: Chase): void {
+function accountForSectionStarts(
+  { codes, object: { symbols } }: Analysis,
+  chaseOf: () => Chase,
+  goesToSum: () => boolean,
+): void {
   const named = codes.filter(({ section }) => !section.nameStartsWith('.'));
   if (named.length === 0 || !symbols.names.mentions('__start_')) return;
   const bySymbol = new Map<string, Code[]>();
@@ -127,25 +187,40 @@ function accountForSectionStarts({ codes, object: { symbols } }: Analysis, chase
       const name = symbols.name(table.symbol(index));
       const at = bySymbol.has(name) ? code.instructionAt(table.offset(index)) : -1;
       if (at < 0) continue;
-      const { isAnywhere, offsets } = chase.fromOperand(code.regionAt(at), at, index);
-      for (const reached of isAnywhere || offsets.length > 0 ? bySymbol.get(name)! : [])
+      const { isAnywhere, offsets, isStored, isCutShort } = chaseOf().fromOperand(
+        code.regionAt(at),
+        at,
+        index,
+      );
+      const isBase = isAnywhere || offsets.length > 0 || ((isStored || isCutShort) && goesToSum());
+      for (const reached of isBase ? bySymbol.get(name)! : [])
         holdSection(reached, 'unexplained-address', `code jumps to a sum of ${name}`);
     }
   }
 }
 
 /** A callee that starts by taking its return address may hand its callers the program counter. */
-function accountForReturnAddress({ arch }: Analysis, chase: Chase, callee: Region): void {
+function accountForReturnAddress(
+  { arch }: Analysis,
+  chaseOf: () => Chase,
+  goesToSum: () => boolean,
+  callee: Region,
+): void {
   const { code, body } = callee;
   const step = code.isInstruction(body) && arch.useOfReturnAddress(code.bytes, body);
   if (!step) return;
+  const chase = chaseOf();
   if (step !== Step.Move) {
     // It reads or skips what follows the call.
     for (const call of chase.calls.to(callee)) pinBody(call.from!);
     return;
   }
-  const { isAnywhere, offsets, isReadByCaller } = chase.fromLoad(callee, body);
-  if (!isAnywhere && offsets.length === 0 && !isReadByCaller) return;
+  const { isAnywhere, offsets, isReadByCaller, isStored, isCutShort } = chase.fromLoad(
+    callee,
+    body,
+  );
+  const isBase = isAnywhere || offsets.length > 0 || ((isStored || isCutShort) && goesToSum());
+  if (!isBase && !isReadByCaller) return;
   for (const call of chase.calls.to(callee)) {
     const cause = `code computes with the return address of the call at ${placeOf(call)}`;
     holdSection(call.from!.code, 'unexplained-address', cause);

@@ -10,24 +10,29 @@ import { addTo, NOTHING } from '../../../lists';
 import { type Analysis, codeOfSymbol } from '../model/analysis';
 import { type Code, Mark, type Reference, type Region, Use } from '../model/code';
 
+/** Where the instruction at `at` goes, if that is a fixed place in this object. */
+export function destinationOf(
+  analysis: Analysis,
+  code: Code,
+  at: number,
+  instruction: Instruction,
+): [Code, number] | undefined {
+  const { arch, object } = analysis;
+  if (!isDirectTransfer(kindOf(instruction))) return undefined;
+  const site = at + fieldOffsetOf(instruction);
+  if (!(code.marks[site]! & Mark.Relocated))
+    return [code, arch.targetOf(code.bytes, at, instruction)];
+  const table = code.section.relocations!;
+  const index = table.indexAt(site);
+  const home = codeOfSymbol(analysis, table.symbol(index));
+  const offset = table.addend(index) + arch.fieldBias(instruction);
+  return home && [home, object.symbols.value(table.symbol(index)) + offset];
+}
+
 export class DirectCalls {
   private callers: Map<Region, Reference[]> | undefined;
 
   constructor(private readonly analysis: Analysis) {}
-
-  /** Where the instruction at `at` goes, if that is a fixed place in this object. */
-  destinationOf(code: Code, at: number, instruction: Instruction): [Code, number] | undefined {
-    const { arch, object } = this.analysis;
-    if (!isDirectTransfer(kindOf(instruction))) return undefined;
-    const site = at + fieldOffsetOf(instruction);
-    if (!(code.marks[site]! & Mark.Relocated))
-      return [code, arch.targetOf(code.bytes, at, instruction)];
-    const table = code.section.relocations!;
-    const index = table.indexAt(site);
-    const home = codeOfSymbol(this.analysis, table.symbol(index));
-    const offset = table.addend(index) + arch.fieldBias(instruction);
-    return home && [home, object.symbols.value(table.symbol(index)) + offset];
-  }
 
   to(callee: Region): Reference[] {
     if (!this.callers) {

@@ -13,8 +13,10 @@ import { append, NOTHING } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, NO_RELOCATION, type Region } from '../model/code';
 import { isHalfAddressAt } from '../references/from-code';
-import { DirectCalls } from './calls';
+import { destinationOf, DirectCalls } from './calls';
+import { isOffsetFromGot } from './operands';
 
+/** Further on, the paths that never run outnumber the rest, and `sums.ts` decides alone. */
 const LONGEST_CHASE = 150;
 const NO_SITE = -1;
 
@@ -33,6 +35,10 @@ export class Landings {
   offsets: number[] = NOTHING;
   /** Whether a caller reads at an offset from the address after it was returned. */
   isReadByCaller = false;
+  /** Whether it, or a sum with it, gets into memory or a vector register. */
+  isStored = false;
+  /** Whether it was not followed to its end. */
+  isCutShort = false;
   /** The instructions that store the address itself outside the frame. */
   stores: [Code, number][] = NOTHING;
 }
@@ -66,7 +72,7 @@ export class Chase {
     if (relocation === NO_RELOCATION) return this.fromLoad(region, at);
     const table = code.section.relocations!;
     const type = table.type(relocation);
-    const isOffset = arch.relocationType(type).size === 8 && type !== arch.pointerRelocation;
+    const isOffset = isOffsetFromGot(arch, type);
     const isGotLoad = arch.gotCoder.usesGot(type);
     arch.valueTracker.start(code.bytes, at, table.offset(relocation), isGotLoad, this.result);
     // An index may be added to the page before the rest of the address is, or instead.
@@ -91,6 +97,7 @@ export class Chase {
     // call is seen.
     for (let index = 0; index < leads.length && this.stepsLeft > 0; index++)
       this.pursue(leads[index]!);
+    this.landings.isCutShort ||= this.stepsLeft <= 0;
     return this.landings;
   }
 
@@ -103,6 +110,8 @@ export class Chase {
     const { landings, result } = this;
     const { step, amount } = result;
     const { code, offset } = lead;
+    // An instruction such as `push $f` takes the address into no register.
+    landings.isStored ||= step === Step.None && lead.location === IN_MEMORY;
     if (step === Step.Transfer) {
       if (Number.isNaN(offset)) landings.isAnywhere = true;
       else if (offset !== 0 && offset !== LESS_THE_GOT)
@@ -112,6 +121,7 @@ export class Chase {
     } else if (step !== Step.None && step !== Step.Measure && step !== Step.Order) {
       let location = result.destination;
       if (location === IN_MEMORY) {
+        landings.isStored = true;
         this.analysis.arch.valueTracker.frameAccess(code.bytes, at, result);
         if (result.step === Step.None) {
           if (step === Step.Move && offset === 0)
@@ -146,7 +156,7 @@ export class Chase {
       const next = at + lengthOf(instruction);
       const isScratch = (general.scratch & mask) !== 0;
       const destination =
-        (isScratch || !isCall(kind)) && this.calls.destinationOf(code, at, instruction);
+        (isScratch || !isCall(kind)) && destinationOf(this.analysis, code, at, instruction);
       if (destination)
         this.addLead(destination[0], destination[1], location, lead.offset, lead.wasReturned);
       if (kind === Kind.Return && mask & registersOf(general.resultOrder))
@@ -187,6 +197,7 @@ export class Chase {
     const { reads, overwrites } = this.use.general;
     if (reads & (1 << location)) {
       valueTracker.step(code.bytes, at, location, this.result);
+      this.landings.isStored ||= this.use.vector.writes !== 0;
       const isInPlace = this.result.step !== Step.None && this.result.destination === location;
       this.apply(lead, at);
       if (isInPlace) return false;
@@ -207,7 +218,7 @@ export class Chase {
 
   private returnFrom(lead: Lead, callee: Region): void {
     for (const call of this.calls.to(callee)) {
-      if (this.leads.length > LONGEST_CHASE) return;
+      if (this.leads.length > LONGEST_CHASE) return void (this.landings.isCutShort = true);
       const at = this.calls.returnAddressOf(call);
       this.addLead(call.from!.code, at, lead.location, lead.offset, true);
     }

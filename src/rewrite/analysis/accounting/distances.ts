@@ -1,9 +1,10 @@
 /**
  * Plain numbers are explained unless they spell out where functions start. Small constants hit
- * instructions by chance, but a row of them does not hit entries.
+ * instructions by chance, but seldom entries.
  *
  *     table:  .short first - table, second - table
  */
+import { AddressUse } from '../../../arch/architecture';
 import { Side } from '../../../elf/address-map';
 import { STT } from '../../../elf/constants';
 import { addTo } from '../../../lists';
@@ -12,10 +13,14 @@ import { type Code, Mark, type Region, Use } from '../model/code';
 import { pinBetween } from '../model/pin-code';
 import { findBases, isPlainData } from '../references/data-bases';
 import { distanceAt, type DistanceFormat } from '../references/distance-formats';
+import { addressUseOf, isHalfAddress } from '../references/from-code';
 import { keepAddress } from './hold';
 
 /** A label that a jump may add to, and a format that the addend may have. */
 type Sum = [label: number, DistanceFormat];
+
+/** A reading of data that leads from a label of the region to just one other function. */
+type Lone = [Region, label: number, entries: number[]];
 
 /**
  * A function that takes the address of more labels than this is storing them, not using them as
@@ -61,24 +66,40 @@ function holdsOpaque({ findings }: Region): boolean {
 function accountForTablesInCode(analysis: Analysis): void {
   const { symbols } = analysis.object;
   const tables = new Map<Code, number[]>();
-  for (const { use, to, target } of analysis.references)
-    if (use === Use.Address && holdsOpaque(to)) addTo(tables, to.code, target);
+  /** Those that the object does not just read itself. */
+  const handedOut = new Map<Code, number[]>();
+  for (const reference of analysis.references) {
+    const { use, to, target } = reference;
+    if (use !== Use.Address || !holdsOpaque(to)) continue;
+    addTo(tables, to.code, target);
+    const isRead = addressUseOf(analysis.arch, reference) === AddressUse.Dereferenced;
+    if (!isRead && !isHalfAddress(analysis.arch, reference)) addTo(handedOut, to.code, target);
+  }
   for (let id = 1, { count } = symbols; id < count; id++) {
     const code = symbols.type(id) <= STT.OBJECT && codeOfSymbol(analysis, id);
-    if (code && !symbols.isLocal(id)) addTo(tables, code, symbols.value(id));
+    if (!code || symbols.isLocal(id)) continue;
+    addTo(tables, code, symbols.value(id));
+    addTo(handedOut, code, symbols.value(id));
   }
   const formats = formatsOf(analysis);
   for (const [code, starts] of tables) {
+    const unseen = new Set(handedOut.get(code));
     for (const table of code.isHeld ? [] : new Set(starts)) {
       for (const format of formats) {
-        pinRow(code, table, format, false);
-        pinRow(code, table, format, true);
+        pinRow(code, table, format, false, unseen.has(table));
+        pinRow(code, table, format, true, unseen.has(table));
       }
     }
   }
 }
 
-function pinRow(code: Code, table: number, format: DistanceFormat, isSelfRelative: boolean): void {
+function pinRow(
+  code: Code,
+  table: number,
+  format: DistanceFormat,
+  isSelfRelative: boolean,
+  isHandedOut: boolean,
+): void {
   const { bytes, marks } = code;
   const { size } = format;
   const entries = new Set<number>();
@@ -90,7 +111,8 @@ function pinRow(code: Code, table: number, format: DistanceFormat, isSelfRelativ
     if (!isEntry(code, target)) break;
     entries.add(target);
   }
-  const mayBeChance = entries.size === 1 && (size < 4 || format.scale > 1);
+  // What the object does with a number that it reads itself is known, so one hit may be chance.
+  const mayBeChance = !isHandedOut && entries.size === 1 && (size < 4 || format.scale > 1);
   if (!mayBeChance) pinEntries(code, table, entries);
 }
 
@@ -102,6 +124,8 @@ function accountForTablesInData(analysis: Analysis, jumpers: Set<Region>): void 
   const { sections } = analysis.object;
   const plain = sections.filter(isPlainData).map(({ id }) => id);
   const sums = new Map([...jumpers].map((region) => [region, sumsOf(analysis, region)]));
+  const explained = new Set<Region>();
+  const lone: Lone[] = [];
   for (const [id, bases] of findBases(analysis, plain)) {
     const { data } = sections[id]!;
     let end = data.length;
@@ -112,9 +136,12 @@ function accountForTablesInData(analysis: Analysis, jumpers: Set<Region>): void 
       if (following > offset) [end, readBy] = [Math.min(following, data.length), undefined];
       if (!user || user === readBy || offset < 0 || !sums.has(user)) continue;
       readBy = user;
-      pinCases(user, sums.get(user)!, data.subarray(offset, end));
+      if (pinCases(user, sums.get(user)!, data.subarray(offset, end), lone)) explained.add(user);
     }
   }
+  // Other data may hit an entry by chance, but a jump that has no table must use something.
+  for (const [region, label, entries] of lone)
+    if (!explained.has(region)) pinEntries(region.code, label, entries);
 }
 
 function sumsOf(analysis: Analysis, region: Region): Sum[] {
@@ -138,21 +165,25 @@ function sumsOf(analysis: Analysis, region: Region): Sum[] {
   return labels.flatMap((label) => formatsOf(analysis).map((format): Sum => [label, format]));
 }
 
-function pinCases(region: Region, sums: Sum[], table: Uint8Array): void {
+/** Returns whether the table explains a jump. */
+function pinCases(region: Region, sums: Sum[], table: Uint8Array, lone: Lone[]): boolean {
   const isInside = (target: number) => target >= region.start && target < region.end;
   const readings = sums.map((sum) => readCases(region, sum, table));
   // A reading that stays inside, and leads to code that nothing else does, explains the table.
   const explains = (targets: number[], index: number) =>
     targets.every(isInside) &&
     targets.some((target) => target !== sums[index]![0] && region.startsUnreached(target));
-  if (readings.some(explains)) return;
+  if (readings.some(explains)) return true;
   readings.forEach((targets, index) => {
     const outside = targets.filter((target) => !isInside(target));
-    // Compilers send impossible cases to the function's end, and other data may hit by chance.
-    const leaves = outside.some((target) => target !== region.end);
-    if (leaves && (outside.length > 1 || targets.length > 2))
-      pinEntries(region.code, sums[index]![0], outside);
+    // Compilers send impossible cases to the function's end.
+    const isEnd = (target: number) => target === region.end && targets.length > 1;
+    if (outside.every(isEnd)) return;
+    const label = sums[index]![0];
+    if (outside.length > 1 || targets.length > 2) pinEntries(region.code, label, outside);
+    else lone.push([region, label, outside]);
   });
+  return false;
 }
 
 /** Each target once; none unless all are instructions of the function, its end, or entries. */

@@ -7,6 +7,7 @@ import { IN_MEMORY, Step, ValueStep } from '../../../arch/values';
 import { append, NOTHING } from '../../../lists';
 import { innerTarget } from '../code/inner-branches';
 import { Mark, NO_RELOCATION, type Region } from '../model/code';
+import { isOffsetFromGot } from './operands';
 
 /** What code does with an address. If none of it, the address is only passed on or called. */
 export class Fate {
@@ -82,15 +83,15 @@ export function followAddress(
   let isGotLoad = false;
   if (relocation !== NO_RELOCATION) {
     const type = section.relocations!.type(relocation);
-    // The large code model holds an offset from the GOT, and adds the GOT to get the address.
-    if (arch.relocationType(type).size === 8 && type !== arch.pointerRelocation) return PASSED_ON;
+    if (isOffsetFromGot(arch, type)) return PASSED_ON;
     site = section.relocations!.offset(relocation);
     isGotLoad = arch.gotCoder.usesGot(type);
   }
   arch.valueTracker.start(bytes, at, site, isGotLoad, result);
   if (result.step === Step.None) return PASSED_ON;
   const walk = new Walk(arch, region);
-  arch.convention.registerUse(bytes, at, use);
+  // Only a read asks what its instruction writes.
+  if (result.step === Step.Access) arch.convention.registerUse(bytes, at, use);
   walk.apply(at, at + lengthOf(instruction), 0, Value.Exact);
   return walk.finish();
 }
@@ -182,14 +183,20 @@ class Walk {
       const instruction = arch.decode(code.bytes, at, limit);
       const kind = kindOf(instruction);
       const next = at + lengthOf(instruction);
-      arch.convention.registerUse(code.bytes, at, use);
-      if (use.general.reads & mask) {
-        arch.valueTracker.step(code.bytes, at, register, result);
-        this.apply(at, next, offset, value);
+      if (arch.valueTracker.mayUse(code.bytes, at, register)) {
+        arch.convention.registerUse(code.bytes, at, use);
+        if (use.general.reads & mask) {
+          arch.valueTracker.step(code.bytes, at, register, result);
+          this.apply(at, next, offset, value);
+        }
+        if (use.general.overwrites & mask) return left;
       }
-      if (use.general.overwrites & mask) return left;
+      if (kind < Kind.Call) {
+        at = next;
+        continue;
+      }
       const target = innerTarget(arch, region, at, instruction);
-      const leaves = kind >= Kind.Call && kind !== Kind.Trap && target < 0;
+      const leaves = kind !== Kind.Trap && target < 0;
       if (leaves && value !== Value.Exact && mask & carriedBy(arch, kind)) this.notePassedOn(value);
       // Stop if the call destroys the register, or may never return: the bytes behind such a call
       // belong to another path.

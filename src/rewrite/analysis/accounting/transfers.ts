@@ -1,26 +1,36 @@
 /** Finds the calls and jumps through a register whose target may be a sum. */
-import type { Architecture } from '../../../arch/architecture';
 import { formOf, Kind, kindOf } from '../../../arch/instruction';
-import { type Code, Mark, type Region } from '../model/code';
+import type { Analysis } from '../model/analysis';
+import type { Code, Region } from '../model/code';
+import { Control, exitsOf, NO_ENTRY } from '../model/control-log';
+import { findSums } from './sums';
+import type { Sum } from './terms';
 
 export class IndirectTransfers {
   private readonly byRegion = new Map<Region, number[]>();
   private readonly computing = new Map<Region | Code, boolean>();
 
-  constructor(private readonly arch: Architecture) {}
+  private found: Sum[] | undefined;
+
+  constructor(private readonly analysis: Analysis) {}
+
+  /** All that the object goes to, but for switches with relocations. */
+  get sums(): Sum[] {
+    return (this.found ??= findSums(this.analysis));
+  }
 
   /** Those through a GOT slot or another pointer that a relocation names are left out. */
   in(region: Region): number[] {
     let found = this.byRegion.get(region);
     if (found) return found;
     found = [];
-    const { bytes, marks } = region.code;
-    for (let at = region.start; at < region.codeEnd; at += marks[at]! & Mark.Length || 1) {
-      if ((marks[at]! & Mark.Length) === 0) continue;
-      const instruction = this.arch.decode(bytes, at, region.limit);
-      const kind = kindOf(instruction);
-      const isIndirect = kind === Kind.IndirectCall || kind === Kind.IndirectJump;
-      if (isIndirect && formOf(instruction) === 0) found.push(at);
+    const { arch, controls } = this.analysis;
+    const { bytes, section } = region.code;
+    const exits = exitsOf(region.start);
+    for (let entry = NO_ENTRY; (entry = controls.find(section.id, exits, entry)) !== NO_ENTRY;) {
+      const at = controls.words[entry + Control.At]!;
+      const instruction = arch.decode(bytes, at, region.limit);
+      if (kindOf(instruction) !== Kind.Return && formOf(instruction) === 0) found.push(at);
     }
     this.byRegion.set(region, found);
     return found;
@@ -31,7 +41,9 @@ export class IndirectTransfers {
     return this.remember(region, () => {
       const { code, findings } = region;
       const jumps = new Set(findings.labels.length > 0 ? findings.indirectJumps : []);
-      return this.in(region).some((at) => !jumps.has(at) && this.arch.isComputedJump(code, at));
+      return this.in(region).some(
+        (at) => !jumps.has(at) && this.analysis.arch.isComputedJump(code, at),
+      );
     });
   }
 

@@ -17,6 +17,7 @@ import {
 import { append } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region, Use } from '../model/code';
+import { exitsOf } from '../model/control-log';
 import { addDirectReference, addRelocatedReference, useOfField } from '../references/from-code';
 
 export class FlowDecoder {
@@ -107,6 +108,8 @@ export class FlowDecoder {
   /** Returns whether the next instruction can run. */
   private followControl(region: Region, at: number, instruction: Instruction): boolean {
     const kind = kindOf(instruction);
+    if (kind === Kind.IndirectCall || kind === Kind.IndirectJump || kind === Kind.Return)
+      this.logExit(region, at);
     if (formOf(instruction) !== 0) {
       if (kind === Kind.IndirectJump) region.ownFindings().jumpsThroughVariable = true;
       const site = at + fieldOffsetOf(instruction);
@@ -119,13 +122,18 @@ export class FlowDecoder {
     return isCall(kind) ? !cannotReturnTo(region, at + lengthOf(instruction)) : !endsFlow(kind);
   }
 
+  private logExit({ code: { section }, start }: Region, at: number): void {
+    this.analysis.controls.add(section.id, at, section.id, exitsOf(start));
+  }
+
   private followField(region: Region, at: number, instruction: Instruction): void {
     const { analysis } = this;
-    const { bytes, marks } = region.code;
+    const { bytes, marks, section } = region.code;
     const target = analysis.arch.targetOf(bytes, at, instruction);
     const use = useOfField(instruction);
     if (use === Use.Jump && target > region.start && target < region.limit) {
       marks[target]! |= Mark.Target;
+      analysis.controls.add(section.id, at, section.id, target);
       this.queue(region, target);
     } else {
       this.followReference(addDirectReference(analysis, region, at, target, use));
@@ -145,8 +153,11 @@ export class FlowDecoder {
     this.followReference(reference);
   }
 
-  private followReference({ use, to, target }: Reference): void {
-    if (use === Use.Call || use === Use.Jump) this.queue(to, target);
+  private followReference({ use, holder, from, instruction, to, target }: Reference): void {
+    if (use !== Use.Call && use !== Use.Jump) return;
+    this.analysis.controls.add(holder.id, instruction, to.code.section.id, target);
+    if (use === Use.Jump && from !== to) this.logExit(from!, instruction);
+    this.queue(to, target);
   }
 }
 

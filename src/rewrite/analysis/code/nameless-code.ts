@@ -4,20 +4,48 @@
  * function counts as the tail of the one before it, and it is then not known which calls keep
  * values in scratch registers.
  */
-import { Kind, kindOf } from '../../../arch/instruction';
+import { fieldOffsetOf, Kind, kindOf } from '../../../arch/instruction';
 import { RelocationKind } from '../../../arch/relocations';
 import { type Analysis, codeOfSymbol } from '../model/analysis';
 import { type Code, Mark, type Region, Use } from '../model/code';
 import { Certainty } from '../model/opaque';
-import { compilerOf } from '../producers';
+import { compilerOf, isMadeByNasm } from '../producers';
 import { isTraceable } from '../../kernel/entries';
 import type { KernelTables } from '../../kernel/tables';
 
-/** Only GCC keeps values so. In assembly, nameless code is an everyday part of a function. */
+/**
+ * Only GCC keeps values so, but its mark may be stripped too. Without the mark, the bytes must hold
+ * a call, since assembly often has data there.
+ */
 export function doubtCallsOfStrippedObject(analysis: Analysis): void {
-  const hasNameless = (region: Region) => !region.hasFrame && hasNamelessCode(analysis, region);
-  if (compilerOf(analysis.object) !== 'gcc') return;
-  if (analysis.codes.some(({ regions }) => regions.some(hasNameless))) doubtCalls(analysis);
+  const { codes, object } = analysis;
+  const nameless: Region[] = [];
+  for (const { regions } of codes) {
+    for (const region of regions) {
+      const hasTail = region.codeEnd > tailOf(region) || region.findings.opaque.length > 0;
+      if (hasTail && hasNamelessCode(analysis, region)) nameless.push(region);
+    }
+  }
+  if (nameless.length === 0 || isMadeByNasm(object)) return;
+  const compiler = compilerOf(object);
+  if (compiler ? compiler === 'gcc' : nameless.some((region) => holdsCall(analysis, region)))
+    doubtCalls(analysis);
+}
+
+function tailOf({ symbol, hasFrame, start, end }: Region): number {
+  return symbol || hasFrame ? end : start;
+}
+
+function holdsCall({ arch }: Analysis, region: Region): boolean {
+  const { bytes, marks } = region.code;
+  for (let at = tailOf(region); at < region.limit; at += arch.unit) {
+    const instruction = arch.decode(bytes, at, region.limit);
+    if (kindOf(instruction) !== Kind.Call) continue;
+    const isRelocated = marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated;
+    const target = arch.targetOf(bytes, at, instruction);
+    if (isRelocated || (target >= 0 && target < bytes.length)) return true;
+  }
+  return false;
 }
 
 export function doubtCallsOfStrippedModule(analysis: Analysis, { stretches }: KernelTables): void {
@@ -57,7 +85,7 @@ function doubtCalls(analysis: Analysis): void {
 function hasNamelessCode({ arch }: Analysis, region: Region, copied?: Uint8Array): boolean {
   const { code, symbol, codeEnd, findings } = region;
   if (symbol && !region.isSized) return false;
-  const tail = symbol ? region.end : region.start;
+  const tail = tailOf(region);
   for (let at = tail; at < codeEnd; at++) {
     if (!(code.marks[at]! & Mark.Length) || copied?.[at]) continue;
     const kind = kindOf(arch.decode(code.bytes, at, region.limit));

@@ -6,6 +6,7 @@ import type { Warning } from '../../../report';
 import type { UnwindInfo } from '../../../unwind/eh-frame';
 import type { Frame } from '../../../unwind/frame-list';
 import { Code, type FunctionRegion, Reference, Region } from './code';
+import type { ControlLog } from './control-log';
 import type { ComputedJumps, SwitchTable } from './jump-tables';
 import type { KernelFacts } from './kernel';
 
@@ -20,6 +21,7 @@ export interface Analysis {
   readonly codeOf: (Code | undefined)[];
   readonly functions: FunctionRegion[];
   readonly references: Reference[];
+  readonly controls: ControlLog;
   /** Those with no relocations; read only if edits may go inside functions. */
   readonly switchTables: SwitchTable[];
   readonly computedJumps: ComputedJumps[];

@@ -46,7 +46,8 @@ const enum Packed {
   Use = 0x07,
   IsNamed = 0x08,
   IsBeforeSymbol = 0x10,
-  SideShift = 5,
+  IsListed = 0x20,
+  SideShift = 6,
 }
 
 /** A pointer into code. Branches that stay inside a region are not listed: they are too many. */
@@ -90,6 +91,15 @@ export class Reference {
 
   markBeforeSymbol(): void {
     this.packed |= Packed.IsBeforeSymbol;
+  }
+
+  /** Whether it stands in a table of labels that their own function has no way to read. */
+  get isListed(): boolean {
+    return (this.packed & Packed.IsListed) !== 0;
+  }
+
+  markListed(): void {
+    this.packed |= Packed.IsListed;
   }
 
   get side(): Side {

@@ -10,6 +10,7 @@ export interface Base {
   offset: number;
   /** Whether a symbol names it, as none names a switch table. */
   isNamed: boolean;
+  isExported: boolean;
   /** A region that takes its address, and the index of the relocation that does. */
   user: Region | undefined;
   relocation: number;
@@ -33,9 +34,13 @@ export function findBases({ object, arch, codes }: Analysis, ids: number[]): Map
     isInThem[id] = 1;
     if (symbols.type(id) === STT.SECTION) continue;
     const isNamed = symbols.type(id) === STT.OBJECT;
-    bases
-      .get(section)!
-      .push({ offset: symbols.value(id), isNamed, user: undefined, relocation: -1 });
+    bases.get(section)!.push({
+      offset: symbols.value(id),
+      isNamed,
+      isExported: !symbols.isLocal(id),
+      user: undefined,
+      relocation: -1,
+    });
   }
   for (const code of codes) {
     const table = code.section.relocations;
@@ -50,7 +55,13 @@ export function findBases({ object, arch, codes }: Analysis, ids: number[]): Map
         const at = code.instructionAt(site);
         offset += at < 0 ? 4 : arch.fieldBias(arch.decode(code.bytes, at, code.bytes.length));
       }
-      list.push({ offset, isNamed: false, user: code.regionAt(site), relocation: index });
+      list.push({
+        offset,
+        isNamed: false,
+        isExported: false,
+        user: code.regionAt(site),
+        relocation: index,
+      });
     }
   }
   for (const list of bases.values()) list.sort((a, b) => a.offset - b.offset);

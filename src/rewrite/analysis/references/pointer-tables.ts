@@ -38,6 +38,7 @@ export function resolvePointerTables(analysis: Analysis, holders: PointerTable[]
   for (const holder of unsettled) {
     const starts = tableStarts(bases.get(holder.section.id)!);
     const tables = tablesOf(analysis, holder, starts);
+    markListedLabels(tables, starts);
     const others = tables.filter((table) => !markCases(table, holder.isCustom));
     if (holder.isCustom) markInstructionPointers(others.flatMap(({ references }) => references));
     else for (const references of byStart(others)) holdListedCode(references);
@@ -64,15 +65,16 @@ function byStart(tables: Table[]): Iterable<Reference[]> {
 /** One for each offset; the first is at 0. */
 function tableStarts(bases: Base[]): TableStart[] {
   const starts: TableStart[] = [
-    { offset: 0, isNamed: false, users: [], dispatchers: [], takers: [] },
+    { offset: 0, isNamed: false, isExported: false, users: [], dispatchers: [], takers: [] },
   ];
   for (const base of bases) {
     const { offset, isNamed, user } = base;
     if (offset < 0) continue;
     if (offset > starts.at(-1)!.offset)
-      starts.push({ offset, isNamed, users: [], dispatchers: [], takers: [] });
+      starts.push({ offset, isNamed, isExported: false, users: [], dispatchers: [], takers: [] });
     const start = starts.at(-1)!;
     start.isNamed ||= isNamed;
+    start.isExported ||= base.isExported;
     if (user) start.users.push(user);
     if (!user || !jumpsIndirectly(user)) continue;
     start.takers.push(base);
@@ -135,6 +137,22 @@ function ownerOfLabels({ start, references }: Table): Region | undefined {
   };
   const home = references.find(isLabel)?.to;
   return home?.isPart ? (start.dispatchers[0] ?? home).owner : home;
+}
+
+/**
+ * A table of a function's labels that only others can find may list fault sites, and no targets. A
+ * table that nothing names is found from another address in its section, as GCC's anchors are.
+ */
+function markListedLabels(tables: Table[], starts: TableStart[]): void {
+  let readers: Set<Region> | undefined;
+  for (const table of tables) {
+    const { users, isExported } = table.start;
+    const owner = ownerOfLabels(table)?.owner;
+    if (!owner || users.some((user) => user.owner === owner)) continue;
+    readers ??= new Set(starts.flatMap((start) => start.users.map((user) => user.owner)));
+    if (isExported || users.length > 0 || !readers.has(owner))
+      for (const reference of table.references) reference.markListed();
+  }
 }
 
 /** Returns whether it is a table of jump targets. */

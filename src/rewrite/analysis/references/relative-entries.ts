@@ -28,6 +28,7 @@ export interface TableStart {
   offset: number;
   /** Whether a symbol names it, as none names a switch table. */
   isNamed: boolean;
+  isExported: boolean;
   /** The functions that take its address. */
   users: Region[];
   /** Those that also jump indirectly. */

@@ -11,6 +11,7 @@ import type { PlannerInput } from '../../planning/planner-input';
 import { type Edge, siteOf, sitesOf } from '../../scratch-live/call-trees';
 import { type Reliance, ScratchLive } from '../../scratch-live/find';
 import type { CallProtection, Wrapping } from './protections';
+import { mayBeReliedOnUnseen } from './unseen-calls';
 
 /** Beyond this, comparing the pad would cost more than the call that it spares. */
 const LONGEST_COMPARED_PAD = 64;
@@ -29,13 +30,20 @@ export function planLocalCalls(input: PlannerInput): void {
   const isSample = context.scratchLive === 'one' && settings.localCalls === 'pad' && !settings.xray;
   const { functions } = isSample ? findOneExposed(input, hookable) : input.scratchLive();
   const protections = input.protections();
-  if (functions.size === 0 && !protections) return;
+  const isUnseen = (region: Region) =>
+    region.findings.mayHaveUnseenCalls && mayBeReliedOnUnseen(input.surroundings(), region);
+  if (functions.size === 0 && !protections && !hookable.some(isUnseen)) return;
   const incoming = settings.localCalls === 'bypass' ? callsByCallee(input) : undefined;
   for (const region of hookable) {
     const reliance = functions.get(region);
     if (reliance) plan.ownEntry(region).outcome.scratchLive = true;
     if (protections) protect(input, region, protections.of(region));
-    else if (reliance) reportOrBypass(input, region, reliance, incoming?.get(region));
+    else {
+      const isWarned = reliance && reportOrBypass(input, region, reliance, incoming?.get(region));
+      if (isWarned || !isUnseen(region)) continue;
+      plan.ownEntry(region).outcome.scratchLive = true;
+      warn(input, region, 'scratch-live', UNSEEN_CALLER + CURE);
+    }
   }
 }
 
@@ -130,13 +138,13 @@ function addWrapper(input: PlannerInput, region: FunctionRegion, wrapping: Wrapp
   return placed;
 }
 
-/** `calls` are those to the function, under `bypass`. */
+/** `calls` are those to the function, under `bypass`. Returns whether it warned. */
 function reportOrBypass(
   input: PlannerInput,
   region: FunctionRegion,
   reliance: Reliance,
   calls?: Reference[],
-) {
+): boolean {
   const exposed = reliance.edges.filter(
     ({ target, isWrapped }) => target === region.start && !isWrapped,
   );
@@ -147,11 +155,14 @@ function reportOrBypass(
       from && relying.has(siteOf(from, instruction)) && !from.code.shortCalls?.has(instruction),
   );
   bypass(input, region, chosen);
-  if (chosen.length >= sitesOf(exposed).size && !reliance.hasOtherCalls) return;
+  if (chosen.length >= sitesOf(exposed).size && !reliance.hasOtherCalls) return false;
   warn(input, region, 'scratch-live', describe(reliance) + (calls ? CANNOT_BYPASS : CURE));
+  return true;
 }
 
 const CURE = '; use --local-calls preserve';
+const UNSEEN_CALLER =
+  'code with no symbol and no unwind entry may call it, and keep a value in a scratch register';
 const CANNOT_BYPASS =
   '; it cannot be bypassed, as it is not direct, may be interposed, or has no pad to pass';
 

@@ -16,7 +16,7 @@ import { isEntryState } from '../../../unwind/orc';
 import type { Analysis } from '../../analysis/model/analysis';
 import { type Code, type Reference, type Region, Use } from '../../analysis/model/code';
 import { isReplaceable } from '../../analysis/references/binding';
-import { type Block, stepThrough } from '../../flow/graph';
+import { stepThrough } from '../../flow/graph';
 import type { Surroundings } from '../../flow/surroundings';
 import { Exit, RETURN_THUNK } from '../../flow/transfer';
 import type { Call } from '../../scratch-live/call-graph';
@@ -26,6 +26,7 @@ import type { Reliance } from '../../scratch-live/find';
 import { isEmpty } from '../../scratch-live/needs';
 import { isOutlined } from '../../scratch-live/outlined';
 import { type StackUse, StackUses } from '../../scratch-live/stack-use';
+import { mayBeReliedOnUnseen } from './unseen-calls';
 
 export type Wrapping = Omit<WrapperSpec, 'pad' | 'signsReturnAddress'> & {
   /** The symbol that its calls name, if it `isInterposable`. */
@@ -83,7 +84,7 @@ export class CallProtections {
       protection.whyNoHook = 'calling-convention';
     } else if (
       reliance?.hasOtherCalls ||
-      this.mayBeReliedOnUnseen(region) ||
+      mayBeReliedOnUnseen(this.surroundings, region) ||
       conventions.isReliedOnIndirectly(region) ||
       conventions.isReliedOnByOtherInput(region)
     ) {
@@ -100,14 +101,6 @@ export class CallProtections {
       else if (isRelying || this.countsOnMore(call)) this.preserve(protection, call, reliance);
     }
     return protection.isNeeded || protection.whyNoHook ? protection : NONE_NEEDED;
-  }
-
-  /** GCC keeps nothing across a function that calls out of the object. */
-  private mayBeReliedOnUnseen(region: Region): boolean {
-    if (!region.findings.mayHaveUnseenCalls) return false;
-    const callsOut = ({ region: home, start, exit, to }: Block) =>
-      start < home.end && (exit === Exit.Call || exit === Exit.TailCall) && !to;
-    return !this.surroundings.graphOf(region).blocks.some(callsOut);
   }
 
   /** In the kernel, assembly calls functions that save every register, often through a pointer. */

@@ -4,7 +4,6 @@ import { Kind, kindOf } from '../../../arch/instruction';
 import { Arrival } from '../../../arch/landing-pads';
 import { Side } from '../../../elf/address-map';
 import { SHF, STT } from '../../../elf/constants';
-import { jumpsIndirectly } from '../../analysis/code/unreached-bytes';
 import { type Analysis, codeOfSymbol, forEachLandingPad } from '../../analysis/model/analysis';
 import { type Reference, type Region, Use } from '../../analysis/model/code';
 import { compilerOf } from '../../analysis/producers';
@@ -117,6 +116,7 @@ export class LandingTargets {
     }
     if ((use !== Use.Address && use !== Use.Case) || side === Side.End || to.code.holdsStubs)
       return;
+    if (reference.isListed && !reference.isNamed) this.noteSite(to, target);
     if (target === to.start && side === Side.Entry && !to.isPart) {
       this.of(to).entry |= mayBeLabel(reference) ? EITHER : Arrival.Call;
     } else if (use === Use.Case) {
@@ -128,8 +128,7 @@ export class LandingTargets {
         target,
         isInFunction && this.isOnlyJumpedTo(reference) ? Arrival.Jump : EITHER,
       );
-      if (isInFunction && from && from.owner !== to.owner && !jumpsIndirectly(to))
-        this.noteSite(to, target);
+      if (isInFunction && from && from.owner !== to.owner) this.noteSite(to, target);
     }
   }
 }

@@ -1,0 +1,110 @@
+/**
+ * A sum that is jumped to is explained if its base is an address that an instruction names, and
+ * what is added is a constant or comes from a table. These rules take the rest.
+ */
+import { Side } from '../../../elf/address-map';
+import type { Analysis } from '../model/analysis';
+import { Mark, type Reference, type Region, Use } from '../model/code';
+import { pinBetween } from '../model/pin-code';
+import { compilerOf } from '../producers';
+import { holdRegions, holdSection, keepAddress, placeName } from './hold';
+import { operandsOf, type Sum, Term } from './terms';
+
+/** A pointer to a function, and whether the object puts it into memory or a vector register. */
+export type Pointer = [reference: Reference, isStored: boolean];
+
+/** Two whole words in an exclusive or are a hidden pointer and its key, and give the pointer back. */
+function hasUnknownBase({ base, isKeyed, isSelfRelative }: Sum): boolean {
+  return (base & Term.Foreign) !== 0 && !isSelfRelative && !(isKeyed && !(base & Term.Offset));
+}
+
+export function hasSureUnknownBase(sum: Sum): boolean {
+  return sum.doubts === 0 && hasUnknownBase(sum);
+}
+
+/**
+ * Where the base of a sum is read from memory, each pointer that gets into memory may be that base.
+ *
+ * Loaders and JIT compilers go to such sums too, and compiled code seems to on paths that never
+ * run. But nobody knows the size of a function that a compiler is yet to make. So in those cases,
+ * and where the base is passed in, only rows of three or more functions of one size count.
+ */
+export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers: Pointer[]): void {
+  const open = sums.filter(hasUnknownBase);
+  const sure = open.find(({ base, doubts }) => base & Term.Stored && doubts === 0);
+  const possible = open.find(
+    ({ base, doubts }) => base & (Term.Stored | Term.Offset) && doubts < 2,
+  );
+  if (!possible) return;
+  // In a compiler's object, assembly stands out by having no unwind entry where the rest has.
+  const hasMark = compilerOf(analysis.object) !== undefined;
+  const isCompiled = (region: Region, { code, at }: Sum) =>
+    hasMark && (region.hasFrame || !code.regionAt(at).hasFrame);
+  const causeOf = ({ code, at }: Sum) =>
+    `the sum at ${placeName(code, at)} is jumped to, and its base is not known`;
+  const inRows = new Set<Region>();
+  for (const [{ to }, isStored] of pointers) {
+    if (sure && isStored && !isCompiled(to, sure))
+      holdSection(to.code, 'unexplained-address', causeOf(sure));
+    else if (!inRows.has(to)) holdRow(to, causeOf(possible), inRows);
+  }
+}
+
+const strideOf = ({ start, limit }: Region) => limit - start;
+const sizeOf = ({ start, codeEnd }: Region) => codeEnd - start;
+
+/** Holds the row that `member` is in, if any, and adds the others of its size to `inRows`. */
+export function holdRow(member: Region, cause: string, inRows = new Set<Region>()): void {
+  const stride = strideOf(member.next ? member : (member.previous ?? member));
+  // The last of a section has no fill behind it.
+  const isAlike = (other: Region | undefined): other is Region =>
+    other !== undefined &&
+    sizeOf(other) === sizeOf(member) &&
+    (strideOf(other) === stride || !other.next);
+  let first = member;
+  let last = member;
+  while (isAlike(first.previous)) inRows.add((first = first.previous));
+  while (isAlike(last.next)) inRows.add((last = last.next));
+  if (first === last || first.next === last) return;
+  holdRegions(first, last, 'unexplained-address', cause);
+  keepAddress(member);
+}
+
+/**
+ * A compiler adds to a label only what it reads from a table, and `distances.ts` reads that too.
+ * Nothing shows how far any other number goes, so the functions around keep their distances.
+ */
+export function accountForOwnLabels(sums: Sum[], labels: Reference[]): void {
+  const counted = operandsOf(
+    sums.filter(({ code, at, added, doubts }) =>
+      added & (Term.Counted | Term.Passed)
+        ? doubts === 0
+        : added & (Term.Entry | Term.Stored) && !mayNameTable(code.regionAt(at)),
+    ),
+  );
+  if (counted.size === 0) return;
+  for (const label of labels)
+    if (counted.get(label.from!.code)?.has(label.instruction)) pinNeighbours(label);
+}
+
+export function isOwnLabel({ use, from, to, target, side, instruction }: Reference): boolean {
+  if (use !== Use.Address || instruction < 0 || from!.owner !== to.owner) return false;
+  return (target > to.start || side === Side.Body) && to.code.isInstruction(target);
+}
+
+function mayNameTable({ owner }: Region): boolean {
+  return owner
+    .withParts()
+    .some(
+      ({ code, start, codeEnd, findings }) =>
+        findings.opaque.length > 0 ||
+        code.marks.subarray(start, codeEnd).some((mark) => mark & Mark.Relocated),
+    );
+}
+
+/** Only the first function of the section can still get a pad. */
+export function pinNeighbours({ to: { code } }: Reference): void {
+  const [first, last] = [code.regions[0]!, code.regions.at(-1)!];
+  if (first !== last)
+    pinBetween(code, first.padEnd, Side.Body, last.codeEnd, Side.End, 'unexplained-address');
+}

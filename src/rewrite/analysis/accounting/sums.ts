@@ -1,0 +1,174 @@
+/**
+ * Finds the sums that an object calls, jumps or returns to, and says what they are made of.
+ *
+ * An address of code can reach a sum in more ways than can be followed, but few objects go to a sum
+ * that is no switch. So this starts at the other end. Where it finds none, no address needs to be
+ * chased. Where it finds one and cannot show its base, any address that gets away may be that base.
+ */
+import { endsFlow, isCall, Kind, kindOf } from '../../../arch/instruction';
+import { Made, NO_PLACE, Place } from '../../../arch/sources';
+import { SHF } from '../../../elf/constants';
+import type { Analysis } from '../model/analysis';
+import { type Code, Mark, type Region, Use } from '../model/code';
+import { Control } from '../model/control-log';
+import { BackwardWalk, Visit } from './backward';
+import { relocationIn, variableOf } from './operands';
+import { describeSum, type Sum } from './terms';
+
+/** Looks at the transfers of `regions`, or at all. */
+export function findSums(analysis: Analysis, regions?: Set<Region>): Sum[] {
+  const finder = new SumFinder(analysis);
+  const { words, length } = analysis.controls;
+  for (let entry = 0; entry < length; entry += Control.Size) {
+    if (words[entry + Control.Target]! >= 0) continue;
+    const code = analysis.codeOf[words[entry + Control.Section]!]!;
+    const at = words[entry + Control.At]!;
+    if (!regions || regions.has(code.regionAt(at))) finder.traceTransfer(code, at);
+  }
+  finder.finish();
+  return finder.sums;
+}
+
+class SumFinder extends BackwardWalk {
+  readonly sums: Sum[] = [];
+  /** By section id, the offsets of the variables that targets are read from. */
+  private readonly variables = new Map<number, Set<number>>();
+  private hasNewVariables = false;
+  private isReturning = false;
+  /** The last question to `mayReplace`, which a function's other returns repeat. */
+  private asked: [Region, place: number, answer: boolean] | undefined = undefined;
+  /** These wait, so that a sum is first found by a sure path if it has one. Undefined from then on. */
+  private doubtful: [Code, number, number][] | undefined = [];
+
+  traceTransfer(code: Code, at: number): void {
+    const { decode, sourceReader } = this.analysis.arch;
+    const kind = kindOf(decode(code.bytes, at, code.bytes.length));
+    if (kind === Kind.Jump || kind === Kind.Branch) return;
+    if (kind === Kind.IndirectJump && this.isSwitch(code, at)) return;
+    const place = sourceReader.targetOf(code.bytes, at);
+    this.isReturning = kind === Kind.Return && place === sourceReader.returnAddress;
+    if (this.isReturning) this.traceReturn(code, at, place);
+    else this.follow(code, at, place);
+    this.run();
+    this.isReturning = false;
+  }
+
+  /** Whether it adds an entry to the address of its table, and relocations give the cases. */
+  private isSwitch(code: Code, at: number): boolean {
+    const { arch } = this.analysis;
+    const hasCases = code.regionAt(at).findings.labels.some(({ use }) => use === Use.Case);
+    return hasCases && arch.jumpsToSum(code, at) && !arch.isComputedJump(code, at);
+  }
+
+  /**
+   * To walk every function from its returns to its entry is too slow. So this walks back through
+   * the epilogue, and goes on only if the function may put another address there.
+   */
+  private traceReturn(code: Code, from: number, first: number): void {
+    const { decode, sourceReader } = this.analysis.arch;
+    const { bytes, marks } = code;
+    const { sources } = this;
+    let at = from;
+    let place = first;
+    while (!(marks[at]! & Mark.Target)) {
+      const previous = code.previous(at);
+      const kind = previous < 0 ? Kind.Trap : kindOf(decode(bytes, previous, bytes.length));
+      if (endsFlow(kind) || (isCall(kind) && place === sourceReader.returnAddress)) return;
+      if (kind >= Kind.Call) break;
+      at = previous;
+      const made = sourceReader.trace(bytes, at, place, sources);
+      if (made === Made.Kept || made === Made.Lent) continue;
+      if (made === Made.Lost) return;
+      if (made !== Made.Copied || !this.isInFrame()) return this.meet(code, at, place, made);
+      place = sources.inputs[0]!;
+    }
+    if (this.mayReplace(code.regionAt(at), place)) this.queue(code, at, place);
+  }
+
+  private mayReplace(region: Region, place: number): boolean {
+    if (this.asked?.[0] !== region || this.asked[1] !== place) {
+      const { mayReplaceReturnAddress } = this.analysis.arch.sourceReader;
+      const { code, start, codeEnd } = region;
+      this.asked = [region, place, mayReplaceReturnAddress(code, start, codeEnd, place)];
+    }
+    return this.asked[2];
+  }
+
+  private isInFrame(): boolean {
+    const { count, inputs } = this.sources;
+    const place = inputs[0]!;
+    return count === 1 && (place & Place.Word) !== 0 && (this.frameBases & (1 << place)) !== 0;
+  }
+
+  protected meet(code: Code, at: number, place: number, made: Made): void {
+    const { sourceReader } = this.analysis.arch;
+    const { count, inputs } = this.sources;
+    if (made !== Made.Copied) {
+      if (!this.isFirstVisit(Visit.Sum, code, at, place)) return;
+      const doubts = Number(!this.doubtful) + Number(this.sources.isShort);
+      this.sums.push(describeSum(this.analysis, code, at, place, doubts));
+      // A key hides a pointer, and the pointer may be a sum.
+      if (made === Made.Summed) return;
+    } else if (this.isReturning && place === sourceReader.returnAddress && this.isInFrame()) {
+      return this.traceReturn(code, at, inputs[0]!);
+    }
+    for (let index = 0; index < count; index++) this.follow(code, at, inputs[index]!);
+  }
+
+  protected queueDoubtful(code: Code, at: number, place: number): void {
+    // No return address lasts through a call in the place in which the call puts its own.
+    if (this.isReturning && place === this.analysis.arch.sourceReader.returnAddress) return;
+    if (this.doubtful) this.doubtful.push([code, at, place]);
+    else this.queue(code, at, place);
+  }
+
+  finish(): void {
+    this.traceVariables();
+    for (const lead of this.doubtful!) this.queue(...lead);
+    this.doubtful = undefined;
+    this.isBeyondCall = true;
+    this.run();
+    this.traceVariables();
+  }
+
+  protected end(): void {
+    // A value that this object has not computed is no sum of its making.
+  }
+
+  /** `place` is an input of the instruction at `at`. */
+  private follow(code: Code, at: number, place: number): void {
+    const relocation = place & Place.Word ? relocationIn(code, at) : -1;
+    if (relocation < 0) return this.queue(code, at, place);
+    const variable = variableOf(this.analysis, code, at);
+    if (!variable || !(this.analysis.object.sections[variable[0]]!.flags & SHF.WRITE)) return;
+    const [section, offset] = variable;
+    if (!this.variables.has(section)) this.variables.set(section, new Set());
+    const offsets = this.variables.get(section)!;
+    this.hasNewVariables ||= !offsets.has(offset);
+    offsets.add(offset);
+  }
+
+  /** Goes on at each instruction that names one of the variables, and writes it. */
+  private traceVariables(): void {
+    const { analysis, variables, sources } = this;
+    const { sourceReader } = analysis.arch;
+    const { symbols } = analysis.object;
+    while (this.hasNewVariables) {
+      this.hasNewVariables = false;
+      for (const code of analysis.codes) {
+        const table = code.section.relocations;
+        for (let index = 0; table && index < table.count; index++) {
+          const offsets = variables.get(symbols.section(table.symbol(index)));
+          const at = offsets ? code.instructionAt(table.offset(index)) : -1;
+          const word = at < 0 ? NO_PLACE : sourceReader.wordOf(code.bytes, at);
+          const made =
+            word === NO_PLACE ? Made.Kept : sourceReader.trace(code.bytes, at, word, sources);
+          if (made === Made.Kept || made >= Made.Lost) continue;
+          if (offsets!.has(variableOf(analysis, code, at)?.[1] ?? NaN))
+            this.meet(code, at, word, made);
+          this.run();
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,312 @@
+import { RegisterUse } from '../arch/register-use';
+import {
+  indexedOffset,
+  type InstructionStarts,
+  LENT_BYTES,
+  Made,
+  NO_PLACE,
+  Place,
+  type SourceReader,
+  type Sources,
+  wordAt,
+} from '../arch/sources';
+import { readI32 } from '../bytes/integers';
+import { Op } from './idioms';
+import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
+import { registerUse } from './registers/use';
+
+const RSP = 4;
+/** Stands for the base of an operand that has none. */
+const NO_BASE = 16;
+const GENERAL = 0xffff;
+const RED_ZONE = 128;
+const DEEPEST_FRAME = 0x10000;
+const GROUP_5 = 0xff;
+const POP = 0x58;
+const REX_B = 0x41;
+const DEEPEST = wordAt(RSP, DEEPEST_FRAME);
+const TOP = wordAt(RSP, 0);
+
+/** What an opcode does with the value that it writes. What is not listed counts as a sum. */
+const enum Does {
+  Sum,
+  Copy,
+  Scale,
+  Key,
+}
+
+/** By map and opcode. */
+const DOES = new Uint8Array(4 * 256);
+function list(does: Does, ...ranges: [first: number, last: number][]): void {
+  for (const [first, last] of ranges) DOES.fill(does, first, last + 1);
+}
+// `and`, which only takes bits away, moves, conditional moves, and whatever moves vectors about.
+list(Does.Copy, [0x20, 0x25], [0x50, 0x5f], [0x68, 0x68], [0x6a, 0x6a], [0x86, 0x8f], [0x90, 0x97]);
+list(Does.Copy, [0xa0, 0xaf], [0xb0, 0xbf], [0xc6, 0xc9], [0x110, 0x117], [0x128, 0x129]);
+list(Does.Copy, [0x140, 0x14f], [0x160, 0x170], [0x17e, 0x17f], [0x1b0, 0x1b1], [0x1c6, 0x1c6]);
+list(Does.Copy, [0x1d6, 0x1d6], [0x218, 0x21b], [0x258, 0x25b], [0x300, 0x33f]);
+// Extensions, products, shifts, and `set`.
+list(
+  Does.Scale,
+  [0x63, 0x63],
+  [0x69, 0x69],
+  [0x6b, 0x6b],
+  [0x98, 0x99],
+  [0xc0, 0xc1],
+  [0xd0, 0xd3],
+);
+list(Does.Scale, [0x190, 0x19f], [0x1af, 0x1af], [0x1b6, 0x1b7], [0x1be, 0x1bf], [0x2f7, 0x2f7]);
+list(Does.Key, [0x30, 0x35], [0x157, 0x157], [0x1ef, 0x1ef]);
+
+/** The general registers that an opcode may write, for the commonest. */
+const enum Writes {
+  Nothing,
+  Reg,
+  Rm,
+  Any,
+}
+
+const WRITES = new Uint8Array(4 * 256).fill(Writes.Any);
+for (let opcode = 0; opcode < 0x38; opcode += 8) {
+  WRITES[opcode + 1] = Writes.Rm;
+  WRITES[opcode + 3] = Writes.Reg;
+}
+WRITES.fill(Writes.Nothing, 0x38, 0x3e).fill(Writes.Nothing, 0x70, 0x80);
+WRITES.fill(Writes.Nothing, 0x84, 0x86).fill(Writes.Nothing, 0xa8, 0xaa);
+WRITES.fill(Writes.Nothing, 0x110, 0x118).fill(Writes.Nothing, 0x180, 0x190);
+WRITES.fill(Writes.Reg, 0xb8, 0xc0).fill(Writes.Reg, 0x140, 0x150);
+for (const opcode of [0x128, 0x129, 0x157, 0x16f, 0x17f, 0x1ef]) WRITES[opcode] = Writes.Nothing;
+for (const opcode of [0x63, 0x8b, 0x8d, 0x1af, 0x1b6, 0x1b7, 0x1be, 0x1bf])
+  WRITES[opcode] = Writes.Reg;
+for (const opcode of [0x81, 0x83, 0x89, 0xc1, 0xc7, 0xd1, 0xd3]) WRITES[opcode] = Writes.Rm;
+
+const fields = new Fields();
+const use = new RegisterUse();
+
+function signed(code: Uint8Array, at: number, isByte: boolean): number {
+  return isByte ? (code[at]! << 24) >> 24 : readI32(code, at);
+}
+
+function displacement(code: Uint8Array): number {
+  const size = fields.immediateAt - fields.displacementAt;
+  return fields.rm !== NO_REGISTER || size === 0
+    ? 0
+    : signed(code, fields.displacementAt, size === 1);
+}
+
+function operandWord(code: Uint8Array): number {
+  if (fields.rm !== NO_REGISTER || fields.immediateAt === fields.modrmAt) return NO_PLACE;
+  const { base, index } = fields;
+  if (base === NO_REGISTER) return wordAt(NO_BASE, 0);
+  const offset = displacement(code);
+  return wordAt(base, index === NO_REGISTER ? offset : indexedOffset(index, offset));
+}
+
+function trace(code: Uint8Array, at: number, place: number, sources: Sources): Made {
+  const isStack = (place & (Place.Word | Place.Base)) === (Place.Word | RSP);
+  if (isStack && code[at + Number(code[at] === REX_B)]! >> 3 === POP >> 3 && place < DEEPEST) {
+    // Most of what returns are traced through.
+    sources.clear();
+    sources.add(place + (8 << Place.OffsetShift));
+    return Made.Copied;
+  }
+  if (!fields.read(code, at)) return traceRegister(code, at, place, sources);
+  if (place & Place.Word) return traceWord(code, at, place, sources);
+  return place < Place.FirstVector && !mayWrite(place)
+    ? Made.Kept
+    : traceRegister(code, at, place, sources);
+}
+
+/** False if the opcode of the instruction in `fields` is enough to show that it does not. */
+function mayWrite(register: number): boolean {
+  const { map, opcode, reg, rm } = fields;
+  const written = WRITES[map * 256 + opcode]!;
+  return (
+    written === Writes.Any ||
+    (written !== Writes.Nothing && register === (written === Writes.Reg ? reg : rm))
+  );
+}
+
+function traceRegister(code: Uint8Array, at: number, place: number, sources: Sources): Made {
+  registerUse(code, at, use);
+  const { writes, overwrites } = place & Place.FirstVector ? use.vector : use.general;
+  const mask = 1 << (place & Place.Base);
+  if (!(writes & mask)) return Made.Kept;
+  sources.clear();
+  if (use.isGuess) {
+    sources.add(place);
+    return Made.Summed;
+  }
+  sources.isShort = fields.map === 0 && (fields.rex & 8) === 0 && (overwrites & mask) !== 0;
+  if (fields.map === 0 && fields.opcode === Op.Lea) return traceAddress(code, sources);
+  const made = traceInputs(code, sources);
+  if (overwrites & mask) return made;
+  // What is written into a part of a general register is an index beside the rest.
+  const isPart = place < Place.FirstVector && isNarrow();
+  if (isPart) sources.indices = (1 << sources.count) - 1;
+  sources.add(place);
+  return isPart ? Made.Summed : made;
+}
+
+function isNarrow(): boolean {
+  const { map, opcode, is16Bit } = fields;
+  if (map > 0) return map === 1 && (opcode >> 4 === 9 || (is16Bit && opcode >> 4 === 0xb));
+  if (opcode >> 4 === 0xb) return opcode < 0xb8 || is16Bit;
+  return is16Bit || ((opcode & 1) === 0 && opcode >> 4 !== 5 && opcode >> 4 !== 9);
+}
+
+function traceAddress(code: Uint8Array, sources: Sources): Made {
+  const { base, index, modrmAt } = fields;
+  if (base !== NO_REGISTER) sources.add(base);
+  if (index !== NO_REGISTER) sources.add(index, code[modrmAt + 1]! >= 0x40);
+  sources.hasConstant = displacement(code) !== 0 || fields.immediateAt - modrmAt > 4;
+  return sources.count + Number(sources.hasConstant) > 1 ? Made.Summed : Made.Copied;
+}
+
+/** For the instruction in `fields` and `use`. */
+function traceInputs(code: Uint8Array, sources: Sources): Made {
+  const { map, opcode, reg, rm, base, index } = fields;
+  const extension = reg & 7;
+  let does: Does = DOES[map * 256 + opcode]!;
+  const isGroup = map === 0 && opcode >> 2 === 0x80 >> 2;
+  if (isGroup) does = extension === 4 ? Does.Copy : Does.Sum;
+  // A rotation loses nothing.
+  else if (map === 0 && opcode >= 0xc0 && does === Does.Scale && extension < 2) does = Does.Copy;
+  const isIndex = does === Does.Scale;
+  let general = use.general.reads & GENERAL;
+  const word = operandWord(code);
+  if (word !== NO_PLACE) {
+    const isOperand = map === 0 && does !== Does.Scale && !isGroup && opcode < Op.MovFrom;
+    general &= ~((1 << base) | (1 << index)) | (isOperand ? 1 << reg : 0);
+    const isStore = map === 0 && (opcode >> 1 === Op.MovTo >> 1 || opcode >> 1 === 0xc6 >> 1);
+    if (!isStore) sources.add(word, isIndex);
+  }
+  if (map === 0 && (opcode >> 4 === 5 || opcode >> 2 === 0x68 >> 2 || opcode >= 0x8f)) {
+    if (rm !== RSP) general &= ~Reg.Rsp;
+    if (opcode >> 3 === 0x58 >> 3 || opcode === 0x8f) sources.add(TOP);
+  }
+  sources.addAll(general, 0, isIndex);
+  sources.addAll(use.vector.reads, Place.FirstVector, isIndex);
+  sources.hasConstant = sources.count === 1;
+  const isPush = map === 0 && opcode === GROUP_5 && extension === 6;
+  if (sources.count === 0 || isPush || does === Does.Copy || isIndex) return Made.Copied;
+  return does === Does.Key ? Made.Keyed : Made.Summed;
+}
+
+/** By how much the instruction in `fields` lowers the stack pointer, if that is a constant. */
+function growth(code: Uint8Array): number {
+  const { map, opcode, reg, rm, immediateAt } = fields;
+  if (map > 0) return 0;
+  if (opcode >> 4 === 5) return opcode & 8 ? -8 : 8;
+  if (opcode === 0x68 || opcode === 0x6a || opcode === Op.Pushf) return 8;
+  if (opcode === 0x8f || opcode === Op.Popf) return -8;
+  const extension = reg & 7;
+  if (opcode === GROUP_5) return extension === 6 ? 8 : 0;
+  if (rm !== RSP || (opcode !== Op.Group1 && opcode !== Op.Group1Byte)) return 0;
+  const value = signed(code, immediateAt, opcode === Op.Group1Byte);
+  return extension === 5 ? value : extension === 0 ? -value : 0;
+}
+
+function traceWord(code: Uint8Array, at: number, place: number, sources: Sources): Made {
+  const base = place & Place.Base;
+  const offset = place >> Place.OffsetShift;
+  const grown = base === RSP ? growth(code) : 0;
+  if (grown !== 0) {
+    sources.clear();
+    if (grown === 8 && offset === 0 && fields.rm !== RSP) {
+      registerUse(code, at, use);
+      return traceInputs(code, sources);
+    }
+    if (offset - grown < -RED_ZONE || offset - grown > DEEPEST_FRAME) return Made.Lost;
+    sources.add(wordAt(RSP, offset - grown));
+    return Made.Copied;
+  }
+  const { map, opcode } = fields;
+  const word = fields.base === base || base === NO_BASE ? operandWord(code) : NO_PLACE;
+  const distance = word === NO_PLACE ? -Infinity : (word >> Place.OffsetShift) - offset;
+  const isNear = distance > -64 && distance < 8;
+  if (!isNear && !mayWrite(base)) return Made.Kept;
+  registerUse(code, at, use);
+  if (base !== NO_BASE && use.general.writes & (1 << base)) return Made.Lost;
+  if (map === 0 && opcode === Op.Lea && distance <= 0 && distance > -LENT_BYTES) return Made.Lent;
+  if (!isNear || !writesMemory()) return Made.Kept;
+  sources.clear();
+  if (use.vector.reads !== 0) {
+    if (distance <= -vectorStoreSize()) return Made.Kept;
+    sources.addAll(use.vector.reads, Place.FirstVector);
+    return Made.Copied;
+  }
+  if (distance < 0) return Made.Kept;
+  // A locked operation with 0 is a memory fence.
+  if (opcode === Op.Group1Byte && code[fields.immediateAt] === 0) return Made.Kept;
+  const made = traceInputs(code, sources);
+  sources.isShort = (fields.rex & 8) === 0 && !isNarrow();
+  if (distance === 0 && !isNarrow()) return made;
+  sources.indices = (1 << sources.count) - 1;
+  sources.add(place);
+  return Made.Summed;
+}
+
+function vectorStoreSize(): number {
+  const { opcode, prefix, isWide } = fields;
+  if (isWide) return 32;
+  const isWhole = opcode === 0x7f || opcode === 0x29 || (opcode === 0x11 && prefix < Prefix.F3);
+  return isWhole ? 16 : 8;
+}
+
+/** For an instruction with a memory operand. */
+function writesMemory(): boolean {
+  const { map, opcode, reg } = fields;
+  const extension = reg & 7;
+  if (map === 1 && (opcode >> 1 === 0xb0 >> 1 || opcode >> 1 === 0xc0 >> 1)) return true;
+  if (map > 0) {
+    const isStore = use.vector.reads !== 0 && (use.vector.writes | use.flags.writes) === 0;
+    return isStore && use.general.writes === 0;
+  }
+  if (opcode < 0x38) return (opcode & 2) === 0;
+  if (opcode >> 2 === 0x80 >> 2) return extension !== 7;
+  if (opcode >= 0x86 && opcode <= Op.MovTo) return true;
+  if (opcode >> 1 === Op.Group3 >> 1) return extension >> 1 === 1;
+  return opcode >= 0xfe ? extension < 2 : opcode >= 0xc0 && opcode <= 0xd3;
+}
+
+function wordOf(code: Uint8Array, at: number): number {
+  return fields.read(code, at) ? operandWord(code) : NO_PLACE;
+}
+
+function targetOf(code: Uint8Array, at: number): number {
+  if (code[at] === 0xc3 || !fields.read(code, at) || fields.opcode !== GROUP_5) return TOP;
+  return fields.rm === NO_REGISTER ? operandWord(code) : fields.rm;
+}
+
+const SIB_OF_RSP = 0x24;
+const PUSHES = new Uint8Array(256).fill(1, 0x50, POP);
+for (const opcode of [0x68, 0x6a, GROUP_5]) PUSHES[opcode] = 1;
+
+function mayReplaceReturnAddress(
+  code: InstructionStarts,
+  start: number,
+  end: number,
+  place: number,
+): boolean {
+  const { bytes } = code;
+  const low = (place >> Place.OffsetShift) & 0xff;
+  for (let at = start; at < end; at++) {
+    const byte = bytes[at]!;
+    if (byte === SIB_OF_RSP) {
+      if (place === TOP || bytes[at + 1] === low) return true;
+    } else if (place === TOP && PUSHES[byte]) {
+      if (code.isInstruction(bytes[at - 1] === REX_B && !code.isInstruction(at) ? at - 1 : at))
+        return true;
+    }
+  }
+  return false;
+}
+
+export const sourceReader: SourceReader = {
+  trace,
+  targetOf,
+  wordOf,
+  returnAddress: TOP,
+  mayReplaceReturnAddress,
+};
