@@ -290,13 +290,16 @@ function mayReplaceReturnAddress(
   place: number,
 ): boolean {
   const { bytes } = code;
-  const low = (place >> Place.OffsetShift) & 0xff;
+  const offset = place >> Place.OffsetShift;
   for (let at = start; at < end; at++) {
     const byte = bytes[at]!;
     if (byte === SIB_OF_RSP) {
-      if (place === TOP || bytes[at + 1] === low) return true;
-    } else if (place === TOP && PUSHES[byte]) {
-      if (code.isInstruction(bytes[at - 1] === REX_B && !code.isInstruction(at) ? at - 1 : at))
+      const mode = bytes[at - 1]! & 0xc7;
+      const isAtPlace = mode === 4 ? offset === 0 : signed(bytes, at + 1, mode === 0x44) === offset;
+      const isLoad = bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea;
+      if (isAtPlace && !isLoad) return true;
+    } else if (offset === 0 && PUSHES[byte]) {
+      if (code.isInstruction(at) || (bytes[at - 1] === REX_B && code.isInstruction(at - 1)))
         return true;
     }
   }
