@@ -1,11 +1,12 @@
 #!/usr/bin/env node
-// Loads the bundle through V8's code cache, which spares a run most of its parsing and compiling:
-// that halves the time for a small object.
+// Loads the bundle's chunks (scripts/chunks.js) as they are needed, through V8's code cache. That
+// spares a run most of its parsing and compiling, and halves the time for a small object.
 'use strict';
 const fs = require('node:fs');
 const { Script } = require('node:vm');
 
 const dist = `${__dirname}/../dist`;
+const ENTRY = './main.js';
 
 function readOrNothing(path) {
   try {
@@ -15,8 +16,8 @@ function readOrNothing(path) {
   }
 }
 
-const source = readOrNothing(`${dist}/cli.js`)?.toString('latin1');
-if (source === undefined) {
+const bundle = readOrNothing(`${dist}/cli.js`);
+if (bundle === undefined) {
   fs.writeSync(2, 'patchelf-entry: error: dist/ is missing; run npm install, then npm run build\n');
   process.exit(2);
 }
@@ -24,13 +25,48 @@ if (source === undefined) {
 // V8 checks only the length of the source, so the name carries the hash that ends the bundle.
 // A link runs much code that a plain rewrite should not have to load, so it has a cache of its own.
 const use = ['link', '--as-linker'].includes(process.argv[2]) ? 'link' : 'cli';
-const cachePath = `${dist}/${use}-${source.slice(-17, -1)}-${process.version}-${process.arch}.cache`;
-const cachedData = readOrNothing(cachePath);
-const script = new Script(source, { filename: `${dist}/cli.js`, cachedData });
+const hash = bundle.toString('latin1', bundle.length - 17, bundle.length - 1);
+const cachePath = `${dist}/${use}-${hash}-${process.version}-${process.arch}.cache`;
+
+/** By script. The file starts with a line of JSON that has their names and sizes. */
+function readCache() {
+  const parts = new Map();
+  try {
+    const file = fs.readFileSync(cachePath);
+    let at = file.indexOf(10) + 1;
+    for (const [name, size] of JSON.parse(file.toString('latin1', 0, at)))
+      parts.set(name, file.subarray(at, (at += size)));
+    if (at !== file.length) parts.clear();
+  } catch {
+    // A run does without.
+  }
+  return parts;
+}
+
+const cache = readCache();
+const scripts = new Map();
+
+/** Returns the chunks that the script holds. */
+function runScript(name) {
+  const start = bundle.indexOf(`//# ${name}\n`);
+  const source = bundle.toString('latin1', start, bundle.indexOf('\n//# ', start));
+  const script = new Script(source, { filename: `${dist}/cli.js`, cachedData: cache.get(name) });
+  return scripts.set(name, script).get(name).runInThisContext();
+}
+
+const chunks = runScript(ENTRY);
+const loaded = new Map();
+
+function load(name) {
+  if (!name.startsWith('./')) return require(name);
+  if (!loaded.has(name)) loaded.set(name, (chunks[name] ?? runScript(name)[name])(load, dist));
+  return loaded.get(name);
+}
 
 /** For a Node version, or NODE_OPTIONS, that the build did not see; if dist/ can be written. */
 function wantsCache() {
-  if ((cachedData && !script.cachedDataRejected) || process.execArgv.length > 0) return false;
+  const isAccepted = scripts.get(ENTRY).cachedDataRejected === false;
+  if (isAccepted || process.execArgv.length > 0) return false;
   try {
     fs.accessSync(dist, fs.constants.W_OK);
     return true;
@@ -40,16 +76,18 @@ function wantsCache() {
 }
 
 function saveCache() {
+  const parts = [...scripts.values()].map((script) => script.createCachedData());
+  const index = JSON.stringify([...scripts.keys()].map((name, at) => [name, parts[at].length]));
   const temporary = `${cachePath}.${process.pid}`;
   try {
-    fs.writeFileSync(temporary, script.createCachedData());
+    fs.writeFileSync(temporary, Buffer.concat([Buffer.from(`${index}\n`), ...parts]));
     fs.renameSync(temporary, cachePath);
   } catch {
     if (fs.existsSync(temporary)) fs.unlinkSync(temporary);
   }
 }
 
-script.runInThisContext()(module, require, dist);
+module.exports = load(ENTRY);
 const { main, isWorthCaching, prepareForCaching } = module.exports;
 
 if (require.main === module) {

@@ -1,0 +1,65 @@
+/**
+ * The first link and the first rewrite save a code cache each, which holds the functions that ran.
+ * So the build makes those two runs, on code that has what most objects have.
+ */
+const { spawnSync } = require('node:child_process');
+const fs = require('node:fs');
+const os = require('node:os');
+const path = require('node:path');
+
+/** A switch, labels as values, a cleanup, a cold part, pointers to functions, scratch-live calls. */
+const LIBRARY = `
+int puts(const char *);
+static __attribute__((noinline)) int twice(int x) { return puts("") + 2 * x; }
+int (*hook)(int) = twice;
+static __attribute__((noinline)) int leaf(int x) { return 3 * x; }
+int keep(int x, int y) { return leaf(x) + y; }
+int pass(int x, const char *y) { return leaf(x) ? puts(y) : 0; }
+int apply(int (*)(int), double);
+int give(int x) { hook = leaf; return apply(twice, x / 3.0) + 1; }
+void release(int *);
+int guard(int x) { __attribute__((cleanup(release))) int y = x; return hook(y); }
+int forward(int x) { return twice(x + 1); }
+int pick(int x, int y) {
+  for (int i = 0; i < y; i++) switch (x + i) {
+    case 0: y += twice(y); break;
+    case 1: y ^= hook(i); break;
+    case 2: y -= puts("two"); break;
+    case 3: return forward(y);
+    case 4: __builtin_abort();
+    case 5: y *= 3; break;
+    case 6: y /= x; break;
+    case 7: y <<= 2; break;
+    case 8: y %= 7; break;
+    case 9: y = guard(y);
+  }
+  return y;
+}
+int run(const char *code, int x) {
+  static void *steps[] = { &&add, &&end };
+  goto *steps[*code++ & 1];
+add: x += puts(code); goto *steps[*code++ & 1];
+end: return x;
+}`;
+
+const PROGRAM = `
+int pick(int, int);
+void release(int *x) { *x = 0; }
+int apply(int (*f)(int), double x) { return f(x); }
+int main(int count, char **words) { return pick(count, **words); }`;
+
+/** Without a C compiler, the caches are left to the user's first runs. */
+function warmUp(command) {
+  const cwd = fs.mkdtempSync(path.join(os.tmpdir(), 'patchelf-entry-'));
+  const run = (line, input) => spawnSync(line[0], line.slice(1), { cwd, input });
+  const own = (words) => run([process.execPath, command, ...words.split(' ')]);
+  const compile = 'cc -O2 -g -fexceptions -c -x c - -o'.split(' ');
+  run([...compile, 'library.o'], LIBRARY);
+  run([...compile, 'program.o'], PROGRAM);
+  run(['ar', 'rcs', 'libwarm.a', 'library.o']);
+  own('link --jump-table --pad 16,8 --cache-dir cache -- cc program.o -L. -lwarm -o program');
+  own('--pad 5 libwarm.a -o padded.a');
+  fs.rmSync(cwd, { recursive: true });
+}
+
+module.exports = { warmUp };
