@@ -8,50 +8,47 @@ const { Script } = require('node:vm');
 const dist = `${__dirname}/../dist`;
 const ENTRY = './main.js';
 
-function readOrNothing(path) {
+function readAt(descriptor, position, size) {
+  const bytes = Buffer.allocUnsafeSlow(size);
+  return bytes.subarray(0, fs.readSync(descriptor, bytes, 0, size, position));
+}
+
+/**
+ * The bundle and its caches have a part for each script. Their first line is `//` and JSON: the
+ * bundle's hash, and each part's name and size. The file stays open, since a build may replace it.
+ */
+function openParts(path) {
   try {
-    return fs.readFileSync(path);
+    const descriptor = fs.openSync(path, 'r');
+    const head = readAt(descriptor, 0, 1024).toString('latin1');
+    let end = head.indexOf('\n') + 1;
+    const [hash, ...sizes] = JSON.parse(head.slice(2, end));
+    const places = new Map(sizes.map(([name, size]) => [name, [(end += size) - size, size]]));
+    const read = (name) => (places.has(name) ? readAt(descriptor, ...places.get(name)) : undefined);
+    return { hash, read };
   } catch {
     return undefined;
   }
 }
 
-const bundle = readOrNothing(`${dist}/cli.js`);
+const bundle = openParts(`${dist}/cli.js`);
 if (bundle === undefined) {
   fs.writeSync(2, 'patchelf-entry: error: dist/ is missing; run npm install, then npm run build\n');
   process.exit(2);
 }
 
-// V8 checks only the length of the source, so the name carries the hash that ends the bundle.
+// V8 checks only the length of the source, so the name carries the hash of the bundle.
 // A link runs much code that a plain rewrite should not have to load, so it has a cache of its own.
 const use = ['link', '--as-linker'].includes(process.argv[2]) ? 'link' : 'cli';
-const hash = bundle.toString('latin1', bundle.length - 17, bundle.length - 1);
-const cachePath = `${dist}/${use}-${hash}-${process.version}-${process.arch}.cache`;
-
-/** By script. The file starts with a line of JSON that has their names and sizes. */
-function readCache() {
-  const parts = new Map();
-  try {
-    const file = fs.readFileSync(cachePath);
-    let at = file.indexOf(10) + 1;
-    for (const [name, size] of JSON.parse(file.toString('latin1', 0, at)))
-      parts.set(name, file.subarray(at, (at += size)));
-    if (at !== file.length) parts.clear();
-  } catch {
-    // A run does without.
-  }
-  return parts;
-}
-
-const cache = readCache();
+const cachePath = `${dist}/${use}-${bundle.hash}-${process.version}-${process.arch}.cache`;
+const cache = openParts(cachePath);
 const scripts = new Map();
 
 /** Returns the chunks that the script holds. */
 function runScript(name) {
-  const start = bundle.indexOf(`//# ${name}\n`);
-  const source = bundle.toString('latin1', start, bundle.indexOf('\n//# ', start));
-  const script = new Script(source, { filename: `${dist}/cli.js`, cachedData: cache.get(name) });
-  return scripts.set(name, script).get(name).runInThisContext();
+  const options = { filename: `${dist}/cli.js`, cachedData: cache?.read(name) };
+  scripts.set(name, new Script(bundle.read(name).toString('latin1'), options));
+  return scripts.get(name).runInThisContext();
 }
 
 const chunks = runScript(ENTRY);
@@ -65,8 +62,7 @@ function load(name) {
 
 /** For a Node version, or NODE_OPTIONS, that the build did not see; if dist/ can be written. */
 function wantsCache() {
-  const isAccepted = scripts.get(ENTRY).cachedDataRejected === false;
-  if (isAccepted || process.execArgv.length > 0) return false;
+  if (scripts.get(ENTRY).cachedDataRejected === false || process.execArgv.length > 0) return false;
   try {
     fs.accessSync(dist, fs.constants.W_OK);
     return true;
@@ -77,10 +73,11 @@ function wantsCache() {
 
 function saveCache() {
   const parts = [...scripts.values()].map((script) => script.createCachedData());
-  const index = JSON.stringify([...scripts.keys()].map((name, at) => [name, parts[at].length]));
+  const sizes = [...scripts.keys()].map((name, at) => [name, parts[at].length]);
+  const head = Buffer.from(`//${JSON.stringify([bundle.hash, ...sizes])}\n`);
   const temporary = `${cachePath}.${process.pid}`;
   try {
-    fs.writeFileSync(temporary, Buffer.concat([Buffer.from(`${index}\n`), ...parts]));
+    fs.writeFileSync(temporary, Buffer.concat([head, ...parts]));
     fs.renameSync(temporary, cachePath);
   } catch {
     if (fs.existsSync(temporary)) fs.unlinkSync(temporary);

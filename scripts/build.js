@@ -1,6 +1,5 @@
 // Builds dist/: the library, the command line, its code cache and its man page.
 // With --types it also builds the declarations.
-const { createHash } = require('node:crypto');
 const fs = require('node:fs');
 const path = require('node:path');
 const esbuild = require('esbuild');
@@ -42,7 +41,7 @@ function install(name, text) {
   fs.renameSync(`${file}.${process.pid}`, file);
 }
 
-/** For the file in bin/. It ends in the hash that names its caches. */
+/** For the file in bin/. */
 async function buildCommandLine() {
   const chunks = await bundle('src/cli/main.ts', {
     format: 'esm',
@@ -53,9 +52,7 @@ async function buildCommandLine() {
     lineLimit: 120,
     legalComments: 'none',
   });
-  const code = joinChunks(chunks);
-  const hash = createHash('sha256').update(code).digest('hex').slice(0, 16);
-  install('cli.js', `${code}//# ${hash}\n`);
+  install('cli.js', joinChunks(chunks));
   for (const name of fs.readdirSync(dist)) {
     if (name.endsWith('.cache')) fs.rmSync(path.join(dist, name), { force: true });
   }

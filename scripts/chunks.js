@@ -1,13 +1,14 @@
 /**
  * The command line's bundle is one file of chunks, so that a run loads only the commands that it
  * uses. esbuild splits only into ES modules, which Node loads slowly and with no code cache. So
- * each becomes a function that returns its exports, in a script behind a line that names it:
+ * each becomes a function that returns its exports, in one of a few scripts:
  *
- *     //# ./main.js
+ *     //["HASH", ["./main.js", SIZE], ...]
  *     ({ "./main.js"(require, __dirname) { ...; return { main }; }, "./chunk.js"() { ... } });
  *
  * An import then copies its value, so no module may export a variable that changes.
  */
+const { createHash } = require('node:crypto');
 const path = require('node:path');
 const ts = require('typescript');
 
@@ -51,7 +52,10 @@ function convert(statement, assigned) {
   return statement.getFullText();
 }
 
-/** `outputFiles` are esbuild's. The result is in ASCII. */
+const inAscii = (text) =>
+  text.replace(/[\u0080-\uffff]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
+
+/** `outputFiles` are esbuild's. */
 function joinChunks(outputFiles) {
   const scripts = new Map([[ENTRY, []]]);
   for (const { path: written, text } of outputFiles) {
@@ -63,10 +67,10 @@ function joinChunks(outputFiles) {
     if (code.length < SMALLEST_SCRIPT) scripts.get(ENTRY).push(chunk);
     else scripts.set(name, [chunk]);
   }
-  return [...scripts]
-    .map(([name, chunks]) => `//# ${name}\n({${chunks.join(',\n')}});\n`)
-    .join('')
-    .replace(/[\u0080-\uffff]/g, (each) => `\\u${each.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  const parts = [...scripts.values()].map((chunks) => inAscii(`({${chunks.join(',\n')}});\n`));
+  const sizes = [...scripts.keys()].map((name, at) => [name, parts[at].length]);
+  const hash = createHash('sha256').update(parts.join('')).digest('hex').slice(0, 16);
+  return `//${JSON.stringify([hash, ...sizes])}\n${parts.join('')}`;
 }
 
 module.exports = { joinChunks };

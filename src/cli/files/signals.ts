@@ -5,8 +5,11 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 const unfinished = new Set<string>();
 let isWatching = false;
+/** While `holdingSignals` waits, those that have come. */
+let held: NodeJS.Signals[] | undefined;
 
 function interrupt(signal: NodeJS.Signals): void {
+  if (held) return void held.push(signal);
   for (const path of unfinished) rmSync(path, { force: true, recursive: true });
   dieOf(signal);
 }
@@ -24,6 +27,17 @@ export function dieOf(signal: NodeJS.Signals): void {
 export function watchSignals(): void {
   if (!isWatching) for (const signal of SIGNALS) process.on(signal, interrupt);
   isWatching = true;
+}
+
+/** For a wait on a program that may still write the files which a signal would remove. */
+export async function holdingSignals<T>(wait: Promise<T>): Promise<T> {
+  const signals: NodeJS.Signals[] = (held = []);
+  try {
+    return await wait;
+  } finally {
+    held = undefined;
+    if (signals[0]) interrupt(signals[0]);
+  }
 }
 
 /** Yields to the event loop, so that signal handlers run and the workers' messages arrive. */

@@ -12,10 +12,10 @@ import { dieOf } from '../files/signals';
 import { stamp, tryStat } from '../files/targets';
 import { EXIT } from '../messages/failure';
 import { print, toJson } from '../messages/terminal';
-import { runProgram } from '../running/run-program';
 import { claimPrivateDirectory, isFile, isPlainPath, peekInto } from './files';
 import { temporaryRoot, withScratch } from './files';
 import { findProgram, linkerAt } from './real-linker';
+import { serveDriver } from './serve-driver';
 import { hasAllStandIns, type Plan, scriptFor, writeStandIns } from './stand-ins';
 
 const LINKER_NAME = /(?:^|-)(?:ld|ld\.\w+|gold|mold)(?:-[\d.]+)?$/;
@@ -51,7 +51,7 @@ async function runDriver(operands: readonly string[], options: CommandOptions, s
   const command = operands.toSpliced(compilerIndex + 1, 0, flag);
   if (linker) command.push(`--ld-path=${scratch}/ld`);
   const before = stamp(output);
-  const { status, signal } = runProgram(command);
+  const { status, signal } = await serveDriver(command, scratch);
   if (signal) return signal;
   // A driver exits with 1 however its linker failed, so the stand-in's own status is used.
   if (isFile(statusFile)) return status && (Number(readFileSync(statusFile, 'utf8')) || status);

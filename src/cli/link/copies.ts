@@ -2,7 +2,7 @@
 import { memberNames } from '../../link/file-kinds';
 import { LIBRARY_OPTIONS, type OptionKey } from '../../options/table';
 import { readFile, thinMemberPath } from '../files/read-input';
-import { stamp, tryStat } from '../files/targets';
+import { stamp } from '../files/targets';
 import { type Cache, digest } from './cache';
 import { isFile, peekInto } from './files';
 import { aboutFile, type Entry, type Job, type KeyedFile, type LinkedFile, placeOf } from './job';
@@ -14,10 +14,9 @@ export interface Copy {
   readonly isCached: boolean;
 }
 
-/** The bundle ends in its own hash, which tells builds of one version apart. */
+/** The bundle starts with its own hash, which tells builds of one version apart. */
 export function programVersion(): string {
-  const bundle = `${__dirname}/cli.js`;
-  return peekInto(bundle, (peek) => digest(peek(tryStat(bundle)!.size - 17, 16)));
+  return peekInto(`${__dirname}/cli.js`, (peek) => String.fromCharCode(...peek(4, 16)));
 }
 
 function withKey(file: LinkedFile, recipe: string, cache: Cache): KeyedFile {

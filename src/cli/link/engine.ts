@@ -95,11 +95,16 @@ export class Engine {
   }
 
   private entryOf(report: FileReport): Entry {
-    const { path, output, status, objects, ignoredMembers, dwoFiles } = report;
+    const { path, output, status, ignoredMembers, dwoFiles } = report;
     chmodSync(output, 0o600);
-    for (const object of this.job.options.json ? [] : objects) {
+    const { json, verbose } = this.job.options;
+    for (const object of json ? [] : report.objects) {
       object.functions = object.functions.filter(({ skips }) => skips.length > 0);
     }
+    // Each link reads the entry, so it holds no more than the link will print.
+    const objects = report.objects.filter(
+      ({ functions, warnings }) => json || verbose || functions.length + warnings.length > 0,
+    );
     const copyDigest = this.cache.digestOf(output);
     const uncaught = this.uncaught.get(path)!;
     const splitDwarf = dwoFiles && { place: placeOf(path), dwoFiles };

@@ -7,7 +7,10 @@ import {
   mkdirSync,
   mkdtempSync,
   openSync,
+  readdirSync,
+  rmdirSync,
   rmSync,
+  unlinkSync,
 } from 'node:fs';
 import { delimiter } from 'node:path';
 import { InputError } from '../../errors';
@@ -37,8 +40,9 @@ export function peekInto<T>(path: string, look: (peek: Peek) => T): T {
 
 export function isProgram(path: string): boolean {
   try {
+    if (!isFile(path)) return false;
     accessSync(path, constants.X_OK);
-    return isFile(path);
+    return true;
   } catch {
     return false;
   }
@@ -64,6 +68,22 @@ export function claimPrivateDirectory(path: string): string | undefined {
   }
 }
 
+function removeDirectory(path: string): void {
+  for (const entry of readdirSync(path, { withFileTypes: true }))
+    (entry.isDirectory() ? removeDirectory : unlinkSync)(`${path}/${entry.name}`);
+  rmdirSync(path);
+}
+
+/** For what this process made. `rmSync` finds its way by errors, which costs a link 8 ms. */
+export function removeTree(path: string): void {
+  try {
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    if (stats) (stats.isDirectory() ? removeDirectory : unlinkSync)(path);
+  } catch {
+    rmSync(path, { recursive: true, force: true });
+  }
+}
+
 /** Runs `work` with a private directory, which is removed at its end and on a signal. */
 export async function withScratch<T>(work: (directory: string) => Promise<T>): Promise<T> {
   watchSignals();
@@ -80,6 +100,6 @@ export async function withScratch<T>(work: (directory: string) => Promise<T>): P
   } finally {
     await takePendingSignals();
     forgetOnSignal(directory);
-    rmSync(directory, { recursive: true, force: true });
+    removeTree(directory);
   }
 }

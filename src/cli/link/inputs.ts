@@ -207,15 +207,16 @@ export class LinkInputs {
   strangersAmong(paths: readonly string[]): string[] {
     paths.forEach(refuseGarbled);
     const untouched = [...this.files.values()].filter(({ treatment }) => treatment !== 'rewrite');
-    const known = new Set(
-      [...untouched.flatMap(withThinMembers), ...this.search.passedOver].map(identity),
-    );
+    const expected = new Set([...untouched.flatMap(withThinMembers), ...this.search.passedOver]);
+    const others = paths.filter((path) => !expected.has(path) && !this.scripts.includes(path));
+    if (others.length === 0) return others;
+    const known = new Set([...expected].map(identity));
     const names = new Set(
       [...this.files.keys(), ...this.scripts, ...this.search.passedOver].map((each) =>
         basename(each),
       ),
     );
-    return paths.filter((path) => {
+    return others.filter((path) => {
       if (known.has(identity(path)) || this.isSkipped(path)) return false;
       // lld and mold shorten `link/../x.a` to `x.a`, which is not where the file is.
       if (!isFile(path)) return path.endsWith('.a') && !names.has(basename(path));

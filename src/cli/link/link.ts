@@ -17,6 +17,7 @@ import { EXIT } from '../messages/failure';
 import { printError } from '../messages/terminal';
 import { runProgram } from '../running/run-program';
 import { Cache } from './cache';
+import { type Caller, THIS_PROCESS } from './caller';
 import { type Copy, obtainCopies, planJob } from './copies';
 import { isFile, withScratch } from './files';
 import { LinkInputs } from './inputs';
@@ -36,6 +37,7 @@ interface Link {
   readonly args: LinkerArguments;
   readonly options: CommandOptions;
   readonly scratch: string;
+  readonly caller: Caller;
 }
 
 /** `readBefore` has the files that the linker read in an earlier attempt. */
@@ -49,7 +51,7 @@ type Found = ReturnType<typeof findInputs>;
 
 /** Runs the linker once, on `given` or else on the copies that the inputs alone call for. */
 async function attempt(link: Link, { mirror, inputs }: Found, cache: Cache, given?: Copy[]) {
-  const { linker, words, args, options, scratch } = link;
+  const { linker, words, args, options, scratch, caller } = link;
   const files = [...inputs.files.values()];
   const ltoWrapper = findLtoWrapper(args, linker);
   const catchesGccLto = ltoWrapper !== undefined;
@@ -59,8 +61,8 @@ async function attempt(link: Link, { mirror, inputs }: Found, cache: Cache, give
   let command = inputs.redirect(words, new Map(copies.map((c) => [c.path, cache.fileOf(c.key)])));
   if (ltoWrapper) command = catchPartitions(command, ltoWrapper, job, scratch);
   await takePendingSignals();
-  const run = new LinkerRun(linker, args, mirror, scratch);
-  const result = run.execute(command);
+  const run = new LinkerRun(linker, args, mirror, scratch, caller);
+  const result = await run.execute(command);
 
   const { partitions, others } = caughtPartitions(scratch) ?? { partitions: [], others: copies };
   const generated = new Set(partitions.map(({ path }) => path));
@@ -130,23 +132,34 @@ async function linkOrLeaveNothing(given: Link): Promise<number> {
   }
 }
 
-export async function runLinker(linker: Linker, given: readonly string[], options: CommandOptions) {
+export async function runLinker(
+  linker: Linker,
+  given: readonly string[],
+  options: CommandOptions,
+  caller = THIS_PROCESS,
+) {
   const words = expandResponseFiles(given);
   const args = readLinkerArguments(words);
   if (['version', 'help', 'target-help'].some((question) => args.values.has(question))) {
     return runProgram([linker.path, ...given]).status;
   }
-  return withScratch((scratch) => linkOrLeaveNothing({ linker, words, args, options, scratch }));
+  return withScratch((scratch) =>
+    linkOrLeaveNothing({ linker, words, args, options, scratch, caller }),
+  );
 }
 
 /** What the scripts of `stand-ins.ts` call. */
-export async function runStandIn([directory, name, ...args]: readonly string[]): Promise<number> {
+export async function runStandIn(
+  [directory, name, ...args]: readonly string[],
+  caller = THIS_PROCESS,
+): Promise<number> {
   if (name === LTO_WRAPPER) return runLtoWrapper(directory!, args);
   const { options, linker, statusFile } = readPlan(directory!);
   let status: number = EXIT.unusable;
   try {
-    const real = linker === undefined ? findRealLinker(name!, args) : linkerAt(linker);
-    return (status = await runLinker(real, args, options));
+    const real =
+      linker === undefined ? findRealLinker(name!, args, caller.parent) : linkerAt(linker);
+    return (status = await runLinker(real, args, options, caller));
   } finally {
     if (statusFile) writeFileSync(statusFile, String(status));
   }

@@ -5,9 +5,10 @@
  * name source files. So the copy of `obj/a.o` is `SCRATCH/relative/obj/a.o`, and taking that prefix
  * out of what the linker writes gives the user's name back, however the linker quoted it.
  */
-import { mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, isAbsolute, normalize } from 'node:path';
 import { InputError } from '../../errors';
+import { removeTree } from './files';
 
 /** Stands for `..`, which would lead out of the mirror. It has no letter for a pattern to match. */
 const UP = '.+.+.+.';
@@ -18,7 +19,7 @@ export class Mirror {
 
   /** Starts empty, whatever an earlier attempt at the link has left. */
   constructor(private readonly scratch: string) {
-    for (const half of HALVES) rmSync(`${scratch}/${half}`, { recursive: true, force: true });
+    for (const half of HALVES) removeTree(`${scratch}/${half}`);
   }
 
   /** `name` may be a glob. */

@@ -4,7 +4,7 @@
  * one run, and share the facts of the link's other files. The linker has read those by then, so if
  * a partition changes how one is rewritten, the link must be repeated.
  */
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { LinkerArguments } from '../../link/linker-arguments';
 import { stageFile } from '../files/safe-write';
@@ -13,7 +13,7 @@ import { STDOUT, write } from '../messages/terminal';
 import { runProgram } from '../running/run-program';
 import { Cache } from './cache';
 import { type Copy, obtainCopies, planJob } from './copies';
-import { isFile } from './files';
+import { isFile, removeTree } from './files';
 import type { Job } from './job';
 import type { Linker } from './real-linker';
 import { scriptFor } from './stand-ins';
@@ -29,7 +29,7 @@ export function findLtoWrapper({ values }: LinkerArguments, linker: Linker): str
 /** Returns the command line that has the plugin call our stand-in. */
 export function catchPartitions(words: string[], wrapper: string, job: Job, scratch: string) {
   const standIn = `${scratch}/${LTO_WRAPPER}`;
-  rmSync(`${scratch}/lto-copies`, { force: true });
+  removeTree(`${scratch}/lto-copies`);
   writeFileSync(`${scratch}/lto-job`, JSON.stringify({ wrapper, job }));
   writeFileSync(standIn, scriptFor(scratch), { mode: 0o700 });
   return words.map((word) =>

@@ -47,8 +47,10 @@ function findForGcc(args: readonly string[]): [name: string, path: string | unde
 }
 
 /** clang leaves no hint in the environment, so it is asked, with our own -B taken out. */
-function askClang(clang: string, name: string): string | undefined {
-  const [argv0, ...words] = readFileSync(`/proc/${process.ppid}/cmdline`, 'utf8').split('\0');
+function askClang(pid: number, name: string): string | undefined {
+  const clang = identity(`/proc/${pid}/exe`);
+  if (!basename(clang).includes('clang')) return undefined;
+  const [argv0, ...words] = readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0');
   const kept = words.flatMap((word, index) => {
     const match = CLANG_CHOICE.exec(word);
     const option = match ? words.slice(index, index + (match[1] ? 2 : 1)) : [];
@@ -59,12 +61,9 @@ function askClang(clang: string, name: string): string | undefined {
   return answer ? findProgram([answer]) : undefined;
 }
 
-export function findRealLinker(calledAs: string, args: readonly string[]): Linker {
-  const parent = identity(`/proc/${process.ppid}/exe`);
+export function findRealLinker(calledAs: string, args: readonly string[], driver: number): Linker {
   const [name, path] =
-    calledAs === GCC_FIRST_CHOICE
-      ? findForGcc(args)
-      : [calledAs, /clang/.test(basename(parent)) ? askClang(parent, calledAs) : undefined];
+    calledAs === GCC_FIRST_CHOICE ? findForGcc(args) : [calledAs, askClang(driver, calledAs)];
   const found = path ?? findProgram([name]);
   if (found) return linkerAt(found);
   throw new UsageError(`cannot find the linker ${name}; install it, or put it on the PATH`);

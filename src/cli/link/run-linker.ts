@@ -1,12 +1,12 @@
 /** Runs the linker on the copies, and puts the user's names back into all that it writes. */
-import { closeSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { LinkerArguments } from '../../link/linker-arguments';
 import { DESCRIPTOR_PATH, stageFile } from '../files/safe-write';
 import { tryStat } from '../files/targets';
 import { STDERR, STDOUT, write } from '../messages/terminal';
-import { runProgram } from '../running/run-program';
-import { isFile } from './files';
+import type { Caller } from './caller';
+import { isFile, removeTree } from './files';
 import type { Mirror } from './mirror';
 import type { Linker } from './real-linker';
 
@@ -41,20 +41,21 @@ export class LinkerRun {
     private readonly args: LinkerArguments,
     private readonly mirror: Mirror,
     private readonly scratch: string,
+    private readonly caller: Caller,
   ) {
     this.responseFile = `${scratch}/arguments`;
     this.dependencies = `${scratch}/dependencies`;
   }
 
   /** `read` has the files that the linker says it read, and `opened` those outside the mirror. */
-  execute(words: readonly string[]) {
+  async execute(words: readonly string[]) {
     const { dependencies } = this;
-    rmSync(dependencies, { force: true });
+    removeTree(dependencies);
     // The last such option wins. The user's own may name a file that cannot be read back.
-    let result = this.spawn([...words, `--dependency-file=${dependencies}`]);
+    let result = await this.spawn([...words, `--dependency-file=${dependencies}`]);
     // Linkers from before 2020 do not know the option.
     if (result.status !== 0 && result.stderr.includes('--dependency-file')) {
-      result = this.spawn(words);
+      result = await this.spawn(words);
     }
     const listed = readDependencies(dependencies);
     return {
@@ -89,7 +90,7 @@ export class LinkerRun {
   }
 
   /** Output is caught in files: Node's pipes are sockets, which `-Map=/dev/stdout` cannot open. */
-  private spawn(words: readonly string[]) {
+  private async spawn(words: readonly string[]) {
     let args = words;
     if (words.reduce((sum, word) => sum + word.length + 1, 0) > LONGEST_COMMAND) {
       const quoted = words.map((word) => `"${word.replace(/["\\]/g, '\\$&')}"\n`);
@@ -98,9 +99,7 @@ export class LinkerRun {
     }
     const paths = [`${this.scratch}/stdout`, `${this.scratch}/stderr`] as const;
     for (const path of paths) writeFileSync(path, '');
-    const descriptors = paths.map((path) => openSync(path, 'a'));
-    const { status, signal } = runProgram([this.linker.path, ...args], ['inherit', ...descriptors]);
-    descriptors.forEach((descriptor) => closeSync(descriptor));
+    const { status, signal } = await this.caller.run([this.linker.path, ...args], ...paths);
     return { status, signal, stdout: readFileSync(paths[0]), stderr: readFileSync(paths[1]) };
   }
 }

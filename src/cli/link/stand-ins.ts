@@ -8,6 +8,9 @@ import { isFile } from './files';
 /** GCC seeks this name everywhere before it seeks `ld`, so it wins even behind the -B of rustc. */
 export const GCC_FIRST_CHOICE = 'real-ld';
 
+/** The highest that a shell can name, and so the least likely to mean something to a driver. */
+export const SERVICE_DESCRIPTOR = 9;
+
 const PLAN_FILE = 'patchelf-entry.json';
 const NUMBERED_LLD = Array.from({ length: 20 }, (_, index) => `ld.lld-${11 + index}`);
 const CLANG_CHOICES = ['ld', 'ld.bfd', 'ld.gold', 'ld.lld', 'ld.mold', ...NUMBERED_LLD];
@@ -20,13 +23,30 @@ export interface Plan {
   readonly statusFile?: string;
 }
 
-const quote = (word: string) => `'${word.replaceAll("'", "'\\''")}'`;
+export const quote = (word: string) => `'${word.replaceAll("'", "'\\''")}'`;
+
+/** The other end of `serve-driver.ts`. Only the first stand-in that a driver calls is served. */
+function askForService(directory: string): string {
+  const socket = SERVICE_DESCRIPTOR;
+  return `if [ -S /proc/$$/fd/${socket} ] && set -C && true 2>/dev/null >${quote(`${directory}/served`)}; then
+  echo $$ $PPID >&${socket}
+  while read -r patchelf_order <&${socket} || exit 2; do
+    case $patchelf_order in
+      run) . ${quote(`${directory}/command`)} 2>/dev/null ${socket}>&-; echo $? >&${socket} ;;
+      alone) break ;;
+      *) exit "$patchelf_order" ;;
+    esac
+  done
+fi
+`;
+}
 
 /** The script unsets NODE_EXTRA_CA_CERTS, since loading those triples Node's time to start. */
-export function scriptFor(directory: string): string {
+export function scriptFor(directory: string, isServed = false): string {
   const command = [process.execPath, resolve(__dirname, '../bin/patchelf-entry.js')];
   const words = [...command, STAND_IN_FLAG, directory].map(quote).join(' ');
-  return `#!/bin/sh\nunset NODE_EXTRA_CA_CERTS\nexec ${words} "\${0##*/}" "$@"\n`;
+  const service = isServed ? askForService(directory) : '';
+  return `#!/bin/sh\nunset NODE_EXTRA_CA_CERTS\n${service}exec ${words} "\${0##*/}" "$@"\n`;
 }
 
 /** `directory` is where they will be when they run, and `into` where they are written. */
@@ -37,7 +57,8 @@ export function writeStandIns(
   names = CLANG_CHOICES,
 ): void {
   writeFileSync(`${into}/${PLAN_FILE}`, JSON.stringify(plan));
-  writeFileSync(`${into}/${GCC_FIRST_CHOICE}`, scriptFor(directory), { mode: 0o700 });
+  const script = scriptFor(directory, plan.statusFile !== undefined);
+  writeFileSync(`${into}/${GCC_FIRST_CHOICE}`, script, { mode: 0o700 });
   for (const name of names) {
     symlinkSync(GCC_FIRST_CHOICE, `${into}/${name}`);
   }

@@ -4,6 +4,11 @@ import { errorCode, EXIT } from '../messages/failure';
 
 type Stream = 'inherit' | 'pipe' | number;
 
+export function cannotRun(program: string, error: Error): UsageError {
+  const cause = errorCode(error) === 'ENOENT' ? 'there is no such program' : errorCode(error);
+  return new UsageError(`cannot run ${program}: ${cause}; check the command after --`);
+}
+
 /** Runs a compiler or a linker to its end. */
 export function runProgram(
   [program, ...args]: readonly string[],
@@ -11,9 +16,6 @@ export function runProgram(
 ) {
   const options = { stdio: streams, encoding: 'utf8', maxBuffer: Infinity } as const;
   const { error, status, signal, stdout } = spawnSync(program!, args, options);
-  if (error) {
-    const cause = errorCode(error) === 'ENOENT' ? 'there is no such program' : errorCode(error);
-    throw new UsageError(`cannot run ${program}: ${cause}; check the command after --`);
-  }
+  if (error) throw cannotRun(program!, error);
   return { status: status ?? EXIT.unusable, signal, stdout };
 }

@@ -5,8 +5,8 @@
 import { readdirSync } from 'node:fs';
 
 /** From this much input on, V8 would start to optimise, and the exit would wait for it. */
-const UNOPTIMISED_BYTES = 64 * 2 ** 10;
-/** From this much on, the optimiser finishes in time to be of use. */
+const SELECTIVE_BYTES = 64 * 2 ** 10;
+/** From this much on, most of what it optimises is of use. */
 const OPTIMISED_BYTES = 512 * 2 ** 10;
 /** From this much on, there is time for it to inline functions too. */
 const INLINED_BYTES = 64 * 2 ** 20;
@@ -25,6 +25,7 @@ const BACKGROUND_NICENESS = 10;
 
 let hasChangedFlags = false;
 let isCacheWanted = false;
+let isSelective = false;
 let isWarm = false;
 
 export function noteRewrite(): void {
@@ -42,16 +43,20 @@ export function prepareForCaching(): void {
 }
 
 export async function tuneOptimiser(totalBytes: number, threads: number): Promise<void> {
-  if (totalBytes >= OPTIMISED_BYTES) {
-    // A link tunes once for what it learns, and again for what it rewrites.
-    if (hasChangedFlags) setV8Flag('--opt');
-    if (threads === 1) await lowerBackgroundThreads();
-    // The optimiser then gets to many more functions in time: 14 % faster on libcrypto.a.
-    if (totalBytes < INLINED_BYTES) setV8Flag('--no-turbo-inlining');
-  } else if (totalBytes >= UNOPTIMISED_BYTES && !isCacheWanted) {
-    // Its work would come too late to be of use: 36 % less CPU on Lua's archive of 400 kB.
-    setV8Flag('--no-opt');
-  }
+  const isShort = totalBytes < OPTIMISED_BYTES;
+  if (totalBytes < SELECTIVE_BYTES || (isShort && isCacheWanted)) return;
+  if (!isShort && threads === 1) await lowerBackgroundThreads();
+  // The optimiser then gets to many more functions in time: 14 % faster on libcrypto.a.
+  if (totalBytes < INLINED_BYTES) setV8Flag('--no-turbo-inlining');
+  // Only the hottest functions repay it: this saves 45 % of the CPU on Lua's archive of 400 kB.
+  // A link tunes once for what it learns, and again for what it rewrites.
+  if (isShort !== isSelective) delayOptimiser((isSelective = isShort) ? 4.5 : 1);
+}
+
+/** By `factor`, against V8's default. */
+function delayOptimiser(factor: number): void {
+  if (process.version.startsWith('v20.')) setV8Flag(`--interrupt-budget=${66 * 1024 * factor}`);
+  else setV8Flag(`--invocation-count-for-turbofan=${3000 * factor}`);
 }
 
 /** Holds down the peak memory of a huge object, whose analysis stays alive until it is written. */
