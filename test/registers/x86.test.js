@@ -1,7 +1,8 @@
 const iced = require('iced-x86');
 const { RegisterUse } = require('../../src/arch/register-use');
 const { decode } = require('../../src/x86/decoder/decode');
-const { registerUse } = require('../../src/x86/registers/use');
+const { registerUse } = require('../../src/x86/registers/remembered-use');
+const { findRegisterUse } = require('../../src/x86/registers/use');
 const { Verdicts, distinctInstructions, randomWords } = require('./oracle');
 
 const { Code, OpAccess, Register } = iced;
@@ -116,4 +117,36 @@ test('register use is on the safe side of iced for every opcode', () => {
   const verdicts = judgeAll(candidates());
   expect(verdicts.list()).toEqual([]);
   expect(verdicts.count).toBeGreaterThan(10_000);
+});
+
+test('what is remembered of an instruction is what a search finds, whatever follows its head', () => {
+  const [remembered, found] = [new RegisterUse(), new RegisterUse()];
+  const summary = ({ general, vector, flags, isGuess, extensions }) =>
+    [general, vector, flags].reduce(
+      (hash, file) =>
+        (hash * 31) ^ file.reads ^ (file.idleReads * 3) ^ (file.overwrites * 5) ^ (file.writes * 7),
+      extensions * 2 + isGuess,
+    );
+  const code = new Uint8Array(15);
+  const differences = [];
+  let compared = 0;
+  for (const lead of [[], [0x66, 0x4f], [0xf3]]) {
+    for (const head of [lead, [...lead, 0x0f]]) {
+      for (let pair = 0; pair < 0x10000; pair++) {
+        for (const tail of [0x00, 0xff]) {
+          code.fill(tail).set(head);
+          code[head.length] = pair >> 8;
+          code[head.length + 1] = pair;
+          if (decode(code, 0, code.length) === 0) continue;
+          registerUse(code, 0, remembered);
+          findRegisterUse(code, 0, found);
+          compared++;
+          if (summary(remembered) !== summary(found))
+            differences.push(Buffer.from(code).toString('hex'));
+        }
+      }
+    }
+  }
+  expect(differences.slice(0, 10)).toEqual([]);
+  expect(compared).toBeGreaterThan(500_000);
 });

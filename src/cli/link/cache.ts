@@ -105,15 +105,26 @@ export class Cache {
     return this.get<T>(key) ?? this.put(key, compute());
   }
 
-  /** A large file's digest is remembered by its ctime, which any write moves and none can restore. */
-  digestOf(path: string): string {
-    const compute = () => digest(readFile(path).bytes);
+  /** Changes with the file's ctime, which any write moves and none can restore. */
+  private settledStampOf(path: string): string | undefined {
     const stats = tryStat(path);
     if (!stats || stats.size < REMEMBERED_BYTES || Date.now() - stats.ctimeMs < SETTLED_MS) {
-      return compute();
+      return undefined;
     }
     const { dev, ino, size, mtimeMs, ctimeMs } = stats;
-    return this.remember(digest(`stamp ${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`), compute);
+    return `stamp ${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+  }
+
+  /** A large file's digest is remembered by its stamp. */
+  digestOf(path: string): string {
+    const compute = () => digest(readFile(path).bytes);
+    const stamp = this.settledStampOf(path);
+    return stamp ? this.remember(digest(stamp), compute) : compute();
+  }
+
+  /** Differs if the content does, but may also differ for a copy. It spares a large file's digest. */
+  versionOf(path: string): string {
+    return this.settledStampOf(path) ?? digest(readFile(path).bytes);
   }
 
   /** Removes the entries that were used longest ago, and what killed links left behind. */

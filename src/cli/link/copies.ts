@@ -25,7 +25,9 @@ function withKey(file: LinkedFile, recipe: string, cache: Cache): KeyedFile {
   const paths = [path, ...members.map((member) => thinMemberPath(path, member))];
   const stamps: KeyedFile['stamps'] = paths.map((each) => [each, stamp(each) ?? '']);
   // A missing member is left for the rewrite to report.
-  const content = stamps.map(([each, exists]) => exists && cache.digestOf(each)).join();
+  const identify = (each: string) =>
+    treatment === 'rewrite' ? cache.digestOf(each) : cache.versionOf(each);
+  const content = stamps.map(([each, exists]) => exists && identify(each)).join();
   return { ...file, stamps, key: digest(`${recipe} ${treatment} ${isPartition} ${content}`) };
 }
 

@@ -34,25 +34,32 @@ export function flowForward(
   return sets;
 }
 
+/**
+ * Linked lists of edges by their target: the first of each block, then the next of each edge. Edge
+ * 2i is block i's `next`, and 2i + 1 its `taken`.
+ */
+function listEdges({ blocks }: Graph): Int32Array {
+  const count = blocks.length;
+  const edges = allocateWords(count * 3).fill(-1);
+  for (let edge = 0; edge < count * 2; edge++) {
+    const from = blocks[edge >> 1]!;
+    const to = edge & 1 ? from.taken : from.next;
+    if (!to) continue;
+    edges[count + edge] = edges[to.index]!;
+    edges[to.index] = edge;
+  }
+  return edges;
+}
+
 /** For each block, the set at its start. `step` turns the set behind a block into that before. */
 export function flowBackward(
-  { blocks }: Graph,
+  graph: Graph,
   step: (block: Block, registers: number) => number,
 ): Int32Array {
+  const { blocks } = graph;
   const count = blocks.length;
   const sets = allocateWords(count);
-  // Lists of edges by their target. Edge 2i + 1 is block i's `taken`.
-  const firstEdge = allocateWords(count).fill(-1);
-  const nextEdge = allocateWords(count * 2);
-  const link = (edge: number, to: Block | undefined) => {
-    if (!to) return;
-    nextEdge[edge] = firstEdge[to.index]!;
-    firstEdge[to.index] = edge;
-  };
-  for (const { index, next, taken } of blocks) {
-    link(index * 2, next);
-    link(index * 2 + 1, taken);
-  }
+  const edges = (graph.edgesByTarget ??= listEdges(graph));
   const work: number[] = [];
   for (let unvisited = count; unvisited > 0 || work.length > 0;) {
     const index = unvisited > 0 ? --unvisited : work.pop()!;
@@ -60,7 +67,7 @@ export function flowBackward(
     const registers = sets[index]! | step(block, behind(block, sets));
     if (registers === sets[index]) continue;
     sets[index] = registers;
-    for (let edge = firstEdge[index]!; edge >= 0; edge = nextEdge[edge]!) {
+    for (let edge = edges[index]!; edge >= 0; edge = edges[count + edge]!) {
       if (edge >> 1 >= unvisited) work.push(edge >> 1);
     }
   }

@@ -96,6 +96,8 @@ export class Graph {
   extensions = 0;
   /** Without NOPs and landing pads. */
   instructionCount = 0;
+  /** Made by the first backward flow, for the next ones. */
+  edgesByTarget: Int32Array | undefined = undefined;
   /** Where the blocks of the owner start, then those of each part, and where they end. */
   private readonly bounds = [0];
 
@@ -158,7 +160,7 @@ export class Graph {
   private divide(region: Region, transfer: Transfer): void {
     const { arch } = this.analysis;
     const { convention } = arch;
-    const { bytes, marks } = region.code;
+    const { bytes, marks, patches, keeperCalls } = region.code;
     const stackPointers = convention.stackPointer | convention.framePointer;
     let block = this.open(region, region.start);
     let isOver = false;
@@ -179,10 +181,10 @@ export class Graph {
       }
       block.last = at;
       block.end = at + (mark & Mark.Length);
-      const patch = region.code.patches?.get(at);
+      const patch = patches?.get(at);
       flowsOn = !endsFlow(kind) || (patch !== undefined && patch.resumes && block.end < end);
       if (patch) isOver = true;
-      else if (kind === Kind.Nop || region.code.keeperCalls?.has(at)) continue;
+      else if (kind === Kind.Nop || keeperCalls?.has(at)) continue;
       block.isOnlyNops = false;
       if (at > block.start || arch.landingPadLength(bytes, at) === 0) this.instructionCount++;
       convention.registerUse(bytes, at, use);
@@ -193,9 +195,9 @@ export class Graph {
       const isOnlyResult =
         (overwrites & (overwrites - 1)) === 0 && (use.flags.writes === 0 || !region.hasFrame);
       block.general.add(use.general, use.isGuess, isOnlyResult);
-      block.flags.add(use.flags, use.isGuess);
+      if (use.flags.reads | use.flags.writes) block.flags.add(use.flags, use.isGuess);
       this.extensions |= use.extensions;
-      block.vector.add(use.vector, use.isGuess);
+      if (use.vector.reads | use.vector.writes) block.vector.add(use.vector, use.isGuess);
       if (kind >= Kind.Call) {
         this.close(block, transfer.resolve(region, at, instruction), transfer);
         isOver = true;

@@ -51,7 +51,7 @@ class Visited {
   readonly states = new Map<number, StackState>();
   readonly departures = new Map<number, Departure>();
   readonly landingPads: Set<number>;
-
+  private readonly hasLandingPads: boolean;
   private frameRules: Map<number, CfaRule> | undefined;
 
   constructor(
@@ -60,11 +60,12 @@ class Visited {
   ) {
     this.seen = new Uint8Array(Math.max(region.codeEnd - region.start, 0));
     this.landingPads = new Set(analysis.unwind.frames.landingPads.get(region.frameId));
+    this.hasLandingPads = this.landingPads.size > 0;
   }
 
   isJoin(at: number): boolean {
     const isMarked = (this.region.code.marks[at]! & (Mark.Target | Mark.Taken)) !== 0;
-    return isMarked || this.landingPads.has(at);
+    return isMarked || (this.hasLandingPads && this.landingPads.has(at));
   }
 
   /**
@@ -79,7 +80,7 @@ class Visited {
     if (!frame) return undefined;
     const cursor = new FrameCursor(frame);
     const { stackPointer, entryOffset } = this.analysis.arch.convention.dwarf;
-    for (let at = start; at < Math.min(codeEnd, frame.start + frame.length); at++) {
+    for (let at = start, end = Math.min(codeEnd, frame.start + frame.length); at < end; at++) {
       const rule = this.isJoin(at) ? cursor.cfaAt(at) : undefined;
       // A rule that never changed may be all that hand-written code bothered to say.
       const isInitial = rule?.register === stackPointer && rule.offset === entryOffset;
@@ -180,8 +181,9 @@ class Walk {
     const { arch } = this.analysis;
     const { code, start, codeEnd } = region;
     const { seen } = this.in(region);
+    const { marks } = code;
     for (let at = start; at < codeEnd; at++) {
-      if (seen[at - start] || !code.isInstruction(at)) continue;
+      if ((marks[at]! & Mark.Length) === 0 || seen[at - start]) continue;
       if (kindOf(arch.decode(code.bytes, at, region.limit)) === Kind.Nop) continue;
       this.enter(region, at, arch.stackTracker.start(false));
       this.drain();
@@ -218,15 +220,16 @@ class Walk {
       const isLoop = kind === Kind.Branch && to === region && target === from;
       if (isLoop && this.work.at(-1)?.[1] === from) return;
       const isCalling = isCall(kind) && exit === Exit.Call;
-      const takesArguments = isCalling ? !(to && isOutlined(to)) : visited.departures.has(at);
+      const departs = kind >= Kind.Call && visited.departures.has(at);
+      const takesArguments = isCalling ? !(to && isOutlined(to)) : departs;
       this.touches |= state.step(code.bytes, at, takesArguments);
       if (endsFlow(kind)) return;
       at = next;
       if (!isCalling) continue;
       this.noteCall(state);
       const resumed = endOfNops(arch, code, at, codeEnd);
-      const join = [at, resumed].find((place) => visited.isJoin(place));
-      if (join !== undefined) return void this.behindCalls.push([region, join, state]);
+      const join = visited.isJoin(at) ? at : resumed;
+      if (visited.isJoin(join)) return void this.behindCalls.push([region, join, state]);
     }
   }
 

@@ -11,7 +11,7 @@
  * like an input of that function, and so like something that all its callers must give.
  */
 import { REGISTER_FILES, type RegisterFile, type Registers } from '../../arch/register-use';
-import { NO_WORDS, withCapacity } from '../../bytes/pool';
+import { allocateWords, NO_WORDS, withCapacity } from '../../bytes/pool';
 import type { Region } from '../analysis/model/code';
 import { NO_NUMBER, RegionNumbers } from '../analysis/model/region-numbers';
 import { flowBackward } from '../flow/dataflow';
@@ -186,12 +186,24 @@ export class Needs {
     const { analysis, scratchLive } = this.surroundings;
     const { convention } = analysis.arch;
     const follows = followsLabels || reachesEveryLabel(graph);
-    const calls = graph.blocks.map((block) => this.calls.from(graph, block));
-    const taken = calls.map((call) => (call ? this.takenBy(call) : NO_REGISTERS));
+    const calls: (Call | undefined)[] = [];
+    const taken: Registers[] = [];
+    const wanted = { general: 0, vector: 0, flags: 0 };
+    for (const block of graph.blocks) {
+      const call = this.calls.from(graph, block);
+      const byCallee = call ? this.takenBy(call) : NO_REGISTERS;
+      calls.push(call);
+      taken.push(byCallee);
+      wanted.general |= block.general.needs | byCallee.general;
+      wanted.vector |= block.vector.needs | byCallee.vector;
+      wanted.flags |= block.flags.needs | byCallee.flags;
+    }
     const solveFile = (file: RegisterFile) => {
       const tracked = convention[file].scratch | convention[file].partlySaved;
       const liveness = file === 'flags' ? undefined : scratchLive[file];
       const returned = atReturn[file];
+      // Flags and vectors are mostly read in the block that sets them, and then nothing flows.
+      if (((wanted[file] | returned) & tracked) === 0) return allocateWords(graph.blocks.length);
       return flowBackward(graph, (block, after) => {
         const { exit, index } = block;
         let live = exit === Exit.IndirectJump && !follows ? 0 : after;

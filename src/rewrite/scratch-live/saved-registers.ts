@@ -12,9 +12,10 @@ export function restoresScratchRegisters(analysis: Analysis, graph: Graph): bool
   // How many restored registers it takes to be sure. In a function that makes calls, one is too
   // few: `push %rcx; call g; pop %rcx` may only align the stack.
   const telling = graph.blocks.some(({ exit }) => exit === Exit.Call) ? 2 : 1;
+  if (returns.length === 0) return false;
   return (['general', 'vector'] as const).some((file) => {
     const lost = convention[file].scratch & ~sledCoder.keptOnExit[file];
-    const saved = savedOnEntry(analysis, graph, file) & lost;
+    const saved = savedOnEntry(analysis, graph, file, lost);
     if (countRegisters(saved) < telling) return false;
     // The flow finds what holds on some path, and a register must be reloaded on every path. So
     // this tracks the opposite: the registers that are not reloaded on some path.
@@ -49,9 +50,15 @@ export function changesKeptRegisters(analysis: Analysis, graph: Graph): boolean 
   return kept !== 0 && !blocks.some(mayStore);
 }
 
-/** The registers that the function stores in its frame with the values that it was given. */
-function savedOnEntry(analysis: Analysis, graph: Graph, file: RegisterFile): number {
+/** Those of `wanted` that the function stores in its frame with the values that it was given. */
+function savedOnEntry(
+  analysis: Analysis,
+  graph: Graph,
+  file: RegisterFile,
+  wanted: number,
+): number {
   const { stackPointer, framePointer } = analysis.arch.convention;
+  if (graph.blocks.every((block) => (block.effectOn(file).reads & wanted) === 0)) return 0;
   const changed = flowForward(
     graph,
     () => 0,
@@ -60,7 +67,7 @@ function savedOnEntry(analysis: Analysis, graph: Graph, file: RegisterFile): num
   );
   let saved = 0;
   for (const block of graph.blocks) {
-    let given = block.effectOn(file).reads & ~changed[block.index]!;
+    let given = block.effectOn(file).reads & wanted & ~changed[block.index]!;
     if (given === 0) continue;
     stepThrough(analysis, block, (_at, use) => {
       const isStore = ((use.general.writes & ~stackPointer) | use.vector.writes) === 0;

@@ -8,7 +8,7 @@ import {
 import { Extension, RegisterUse } from '../../arch/register-use';
 import { readI32 } from '../../bytes/integers';
 import { Fields, NO_REGISTER, Reg } from './fields';
-import { registerUse } from './use';
+import { registerUse } from './remembered-use';
 
 const RSP = 4;
 const RBP = 5;

@@ -8,7 +8,7 @@ import { Encoding, Entry, File, Role, tableOf } from './opcode-tables';
 const fields = new Fields();
 
 /** A call counts as the one instruction that it is: what the callee does is not included. */
-export function registerUse(code: Uint8Array, at: number, use: RegisterUse): void {
+export function findRegisterUse(code: Uint8Array, at: number, use: RegisterUse): void {
   use.clear();
   const isRead = fields.read(code, at);
   const { encoding, map, opcode, prefix } = fields;
