@@ -59,6 +59,7 @@ function load(name) {
   if (!loaded.has(name)) loaded.set(name, (chunks[name] ?? runScript(name)[name])(load, dist));
   return loaded.get(name);
 }
+load.resolve = require.resolve;
 
 /** For a Node version, or NODE_OPTIONS, that the build did not see; if dist/ can be written. */
 function wantsCache() {

@@ -10,16 +10,13 @@ const ts = require('typescript');
 const { isUse, symbolOf } = require('./constants');
 const { SmallFunctions } = require('./small-functions');
 
-/** Deeper calls stay calls, which also ends a recursion. */
-const DEEPEST = 4;
-
 /**
  * Where text will stand.
  * - `frame` counts the temporaries of the enclosing function, of which those below `free` are taken.
  * - Inside an inlined body, `site` is the outermost call, and `names` has the text for each of the
  *   body's variables and for `this`.
  */
-const scopeOfFunction = () => ({ frame: { size: 0 }, free: 0, depth: 0 });
+const scopeOfFunction = () => ({ frame: { size: 0 }, free: 0 });
 
 class Inliner {
   constructor(program, constants, print) {
@@ -40,7 +37,7 @@ class Inliner {
     if (ts.isIdentifier(node))
       return isUse(node) ? scope.names?.get(symbolOf(this.checker, node)) : undefined;
     if (ts.isVariableDeclaration(node)) return this.destructuring(node, scope);
-    const call = scope.depth < DEEPEST && this.small.callAt(node, scope.site ?? node);
+    const call = this.small.callAt(node, scope.site ?? node);
     return call ? this.inline(call, node, scope) : undefined;
   }
 
@@ -95,8 +92,8 @@ class Inliner {
     return temporary;
   }
 
-  expand(callee, names, node, { frame, free, depth, site = node }) {
-    return this.statements(callee.body.statements, { frame, free, depth: depth + 1, site, names });
+  expand(callee, names, node, { frame, free, site = node }) {
+    return this.statements(callee.body.statements, { frame, free, site, names });
   }
 
   /** One expression that does what the statements do, and has the value that they return. */
@@ -114,7 +111,10 @@ class Inliner {
       const value = this.bind(initializer, scope, steps);
       if (ts.isIdentifier(name)) scope.names.set(symbolOf(this.checker, name), value);
       for (const { variable, key } of this.small.fieldsOf(name, initializer) ?? [])
-        scope.names.set(symbolOf(this.checker, variable), this.keep(`${value}.${key}`, scope, steps));
+        scope.names.set(
+          symbolOf(this.checker, variable),
+          this.keep(`${value}.${key}`, scope, steps),
+        );
     }
     return `(${[...steps, this.statements(rest, scope)]})`;
   }

@@ -5,6 +5,8 @@ const { isUse, symbolOf } = require('./constants');
 /** In nodes of the syntax tree. Larger bodies gain little, and make the bundle slower to load. */
 const LARGEST_BODY = 45;
 
+const UNFINISHED = Symbol('unfinished');
+
 function* nodesIn(node) {
   yield node;
   const children = [];
@@ -55,6 +57,11 @@ class SmallFunctions {
 
   /** The callee, receiver and arguments, if `node` is a call that can be written out at `site`. */
   callAt(node, site) {
+    const call = this.resolve(node);
+    return call && this.fits(call.callee, site) ? call : null;
+  }
+
+  resolve(node) {
     const isCall = ts.isCallExpression(node);
     const name = isCall ? node.expression : node;
     const receiver = ts.isPropertyAccessExpression(name) ? name.expression : undefined;
@@ -67,7 +74,7 @@ class SmallFunctions {
       : symbolOf(this.checker, name)?.declarations?.find(ts.isFunctionDeclaration);
     const args = isCall ? node.arguments : [];
     if (callee?.parameters.length !== args.length || args.some(ts.isSpreadElement)) return null;
-    return this.fits(callee, site) ? { callee, receiver, args } : null;
+    return { callee, receiver, args };
   }
 
   /** The one declaration that `receiver.key` can mean when the program runs. */
@@ -109,8 +116,15 @@ class SmallFunctions {
 
   /** Whether the body can be one expression, whose outer names mean at `site` what they meant. */
   fits(callee, site) {
-    if (!this.outerNames.has(callee)) this.outerNames.set(callee, this.findOuterNames(callee));
-    return this.outerNames.get(callee)?.every((name) => this.meansTheSame(name, site)) ?? false;
+    return this.outerNamesOf(callee)?.every((name) => this.meansTheSame(name, site)) ?? false;
+  }
+
+  outerNamesOf(callee) {
+    if (!this.outerNames.has(callee)) {
+      this.outerNames.set(callee, UNFINISHED);
+      this.outerNames.set(callee, this.findOuterNames(callee));
+    }
+    return this.outerNames.get(callee);
   }
 
   meansTheSame(name, site) {
@@ -120,7 +134,9 @@ class SmallFunctions {
     const there = checker.resolveName(name.text, site, ts.SymbolFlags.Value, false);
     if (!there || there.declarations?.some(ts.isTypeOnlyImportOrExportDeclaration)) return false;
     const isAlias = there.flags & ts.SymbolFlags.Alias;
-    const meant = checker.getExportSymbolOfSymbol(isAlias ? checker.getAliasedSymbol(there) : there);
+    const meant = checker.getExportSymbolOfSymbol(
+      isAlias ? checker.getAliasedSymbol(there) : there,
+    );
     return meant === symbolOf(checker, name);
   }
 
@@ -131,14 +147,19 @@ class SmallFunctions {
       return null;
     const nodes = [...nodesIn(body)];
     if (nodes.length > LARGEST_BODY || nodes.some(needsItsOwnFunction)) return null;
+    // One function of each recursion stays, so that writing out the others comes to an end.
+    const called = nodes.flatMap((node) => this.resolve(node)?.callee ?? []);
+    if (called.some((each) => this.outerNamesOf(each) === UNFINISHED)) return null;
     const names = [];
     for (const node of nodes.filter(isUse)) {
       const symbol = symbolOf(this.checker, node);
       const declaration = symbol?.valueDeclaration;
-      if (declaration === callee || node.text === 'arguments') return null;
+      if (node.text === 'arguments') return null;
       if (declaration && ts.findAncestor(declaration, (each) => each === callee)) {
         if (this.assigned.has(symbol)) return null;
-      } else if ((this.constants.replace(node) ?? this.constants.replace(node.parent)) === undefined)
+      } else if (
+        (this.constants.replace(node) ?? this.constants.replace(node.parent)) === undefined
+      )
         names.push(node);
     }
     return names;

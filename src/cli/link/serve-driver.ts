@@ -74,7 +74,11 @@ async function serve(socket: Duplex, ended: Promise<unknown>, scratch: string): 
     parent,
     async run(command, stdout, stderr) {
       const words = command.map(quote).join(' ');
-      writeFileSync(`${scratch}/command`, `${words} >>${quote(stdout)} 2>>${quote(stderr)}\n`);
+      // In a subshell, so that the shell's own word on a signal does not go into those files.
+      writeFileSync(
+        `${scratch}/command`,
+        `(exec ${words} >>${quote(stdout)} 2>>${quote(stderr)})\n`,
+      );
       socket.write('run\n');
       return endingOf(await lineFrom(socket, ended));
     },
