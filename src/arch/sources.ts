@@ -75,7 +75,9 @@ export const NO_PLACE = -128;
 
 export interface InstructionStarts {
   readonly bytes: Uint8Array;
-  isInstruction(offset: number): boolean;
+  /** The length of the instruction that starts here, or 0. */
+  lengthAt(offset: number): number;
+  isTarget(offset: number): boolean;
 }
 
 export interface SourceReader {
@@ -85,6 +87,11 @@ export interface SourceReader {
   targetOf(code: Uint8Array, at: number): number;
   /** The word that the instruction reads or writes, or NO_PLACE. */
   wordOf(code: Uint8Array, at: number): number;
+  /**
+   * Goes back from `end` over what only releases the stack, and not beyond a join. Returns where that
+   * starts, and gives as the one source where the return address was there.
+   */
+  skipEpilogue?(code: InstructionStarts, end: number, sources: Sources): number;
   /** Where a call leaves the return address. */
   readonly returnAddress: number;
   /**

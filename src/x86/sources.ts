@@ -24,7 +24,6 @@ const DEEPEST_FRAME = 0x10000;
 const GROUP_5 = 0xff;
 const POP = 0x58;
 const REX_B = 0x41;
-const DEEPEST = wordAt(RSP, DEEPEST_FRAME);
 const TOP = wordAt(RSP, 0);
 
 /** What an opcode does with the value that it writes. What is not listed counts as a sum. */
@@ -103,13 +102,6 @@ function operandWord(code: Uint8Array): number {
 }
 
 function trace(code: Uint8Array, at: number, place: number, sources: Sources): Made {
-  const isStack = (place & (Place.Word | Place.Base)) === (Place.Word | RSP);
-  if (isStack && code[at + Number(code[at] === REX_B)]! >> 3 === POP >> 3 && place < DEEPEST) {
-    // Most of what returns are traced through.
-    sources.clear();
-    sources.add(place + (8 << Place.OffsetShift));
-    return Made.Copied;
-  }
   if (!fields.read(code, at)) return traceRegister(code, at, place, sources);
   if (place & Place.Word) return traceWord(code, at, place, sources);
   return place < Place.FirstVector && !mayWrite(place)
@@ -279,6 +271,32 @@ function targetOf(code: Uint8Array, at: number): number {
   return fields.rm === NO_REGISTER ? operandWord(code) : fields.rm;
 }
 
+/** `add $BYTE, %rsp`, less the byte. */
+const ADD_TO_RSP = 0xc48348;
+
+function skipEpilogue(code: InstructionStarts, end: number, sources: Sources) {
+  const { bytes } = code;
+  let released = 0;
+  let at = end;
+  while (at >= 4 && !code.isTarget(at)) {
+    const last = bytes[at - 1]!;
+    const isPop = last >> 3 === POP >> 3;
+    if (isPop && bytes[at - 2] === REX_B && code.lengthAt(at - 2) === 2) at -= 2;
+    else if (isPop && code.lengthAt(at - 1) === 1) at -= 1;
+    else if (
+      code.lengthAt(at - 4) === 4 &&
+      readI32(bytes, at - 4) === (((last & 0x7f) << 24) | ADD_TO_RSP)
+    ) {
+      at -= 4;
+      released += last - 8;
+    } else break;
+    released += 8;
+  }
+  sources.clear();
+  sources.add(wordAt(RSP, released));
+  return at;
+}
+
 const SIB_OF_RSP = 0x24;
 const PUSHES = new Uint8Array(256).fill(1, 0x50, POP);
 for (const opcode of [0x68, 0x6a, GROUP_5]) PUSHES[opcode] = 1;
@@ -291,17 +309,29 @@ function mayReplaceReturnAddress(
 ): boolean {
   const { bytes } = code;
   const offset = place >> Place.OffsetShift;
+  if (offset === 0) return mayWriteTop(code, start, end);
+  for (let at = start; (at = findPair(bytes, at + 1, end, offset & 0xff)) < end;) {
+    const isLoad = bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea;
+    if (!isLoad && signed(bytes, at + 1, bytes[at - 1]! >> 6 === 1) === offset) return true;
+  }
+  return false;
+}
+
+/** Where the SIB of %rsp stands before `low`; else `end`. It reads most of an object, so is small. */
+function findPair(bytes: Uint8Array, start: number, end: number, low: number): number {
+  let at = start;
+  while (at < end && (bytes[at + 1] !== low || bytes[at] !== SIB_OF_RSP)) at++;
+  return at;
+}
+
+function mayWriteTop(code: InstructionStarts, start: number, end: number): boolean {
+  const { bytes } = code;
   for (let at = start; at < end; at++) {
     const byte = bytes[at]!;
-    if (byte === SIB_OF_RSP) {
-      const mode = bytes[at - 1]! & 0xc7;
-      const isAtPlace = mode === 4 ? offset === 0 : signed(bytes, at + 1, mode === 0x44) === offset;
-      const isLoad = bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea;
-      if (isAtPlace && !isLoad) return true;
-    } else if (offset === 0 && PUSHES[byte]) {
-      if (code.isInstruction(at) || (bytes[at - 1] === REX_B && code.isInstruction(at - 1)))
-        return true;
-    }
+    if (byte === SIB_OF_RSP && (bytes[at - 1]! & 0xc7) === RSP) return true;
+    if (!PUSHES[byte]) continue;
+    if (code.lengthAt(at) > 0 || (bytes[at - 1] === REX_B && code.lengthAt(at - 1) > 0))
+      return true;
   }
   return false;
 }
@@ -310,6 +340,7 @@ export const sourceReader: SourceReader = {
   trace,
   targetOf,
   wordOf,
+  skipEpilogue,
   returnAddress: TOP,
   mayReplaceReturnAddress,
 };

@@ -35,8 +35,11 @@ class SumFinder extends BackwardWalk {
   private readonly variables = new Map<number, Set<number>>();
   private hasNewVariables = false;
   private isReturning = false;
-  /** The last question to `mayReplace`, which a function's other returns repeat. */
-  private asked: [Region, place: number, answer: boolean] | undefined = undefined;
+  /** What `mayReplace` found for the last region, whose other returns ask the same. */
+  private asked: Region | undefined = undefined;
+  private readonly askedPlaces: number[] = [];
+  private readonly answers: boolean[] = [];
+  private askedCount = 0;
   /** These wait, so that a sum is first found by a sure path if it has one. Undefined from then on. */
   private doubtful: [Code, number, number][] | undefined = [];
 
@@ -68,8 +71,12 @@ class SumFinder extends BackwardWalk {
     const { decode, sourceReader } = this.analysis.arch;
     const { bytes, marks } = code;
     const { sources } = this;
-    let at = from;
-    let place = first;
+    // Most of what lies on the way, and far quicker to pass than by `trace`.
+    let at =
+      first === sourceReader.returnAddress
+        ? (sourceReader.skipEpilogue?.(code, from, sources) ?? from)
+        : from;
+    let place = at === from ? first : sources.inputs[0]!;
     while (!(marks[at]! & Mark.Target)) {
       const previous = code.previous(at);
       const kind = previous < 0 ? Kind.Trap : kindOf(decode(bytes, previous, bytes.length));
@@ -86,12 +93,15 @@ class SumFinder extends BackwardWalk {
   }
 
   private mayReplace(region: Region, place: number): boolean {
-    if (this.asked?.[0] !== region || this.asked[1] !== place) {
-      const { mayReplaceReturnAddress } = this.analysis.arch.sourceReader;
-      const { code, start, codeEnd } = region;
-      this.asked = [region, place, mayReplaceReturnAddress(code, start, codeEnd, place)];
-    }
-    return this.asked[2];
+    const { askedPlaces, answers } = this;
+    if (region !== this.asked) this.askedCount = 0;
+    this.asked = region;
+    for (let index = 0; index < this.askedCount; index++)
+      if (askedPlaces[index] === place) return answers[index]!;
+    const { mayReplaceReturnAddress } = this.analysis.arch.sourceReader;
+    const { code, start, codeEnd } = region;
+    askedPlaces[this.askedCount] = place;
+    return (answers[this.askedCount++] = mayReplaceReturnAddress(code, start, codeEnd, place));
   }
 
   private isInFrame(): boolean {

@@ -233,6 +233,14 @@ export class Code implements DecodedCode {
     return (this.marks[offset]! & Mark.Length) !== 0;
   }
 
+  lengthAt(offset: number): number {
+    return this.marks[offset]! & Mark.Length;
+  }
+
+  isTarget(offset: number): boolean {
+    return (this.marks[offset]! & Mark.Target) !== 0;
+  }
+
   /** Offsets outside the section give its first or last region. */
   regionAt(offset: number): Region {
     const { regions } = this;
