@@ -89,10 +89,7 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   result.set(bit(word, 22) ? Step.Access : Step.Move, IN_MEMORY, slot);
 }
 
-/** Finding all the registers of an instruction is as quick here as any look. */
-const mayUse = () => true;
-
-export const valueTracker: ValueTracker = { start, mayUse, step, frameAccess };
+export const valueTracker: ValueTracker = { start, step, frameAccess };
 
 /** Saving the link register on the stack, signing it and returning to it are no use of it. */
 export function useOfReturnAddress(code: Uint8Array, at: number): Step {

@@ -41,8 +41,6 @@ export class ValueStep {
 export interface ValueTracker {
   /** For the instruction at `at`, whose operand at `site` is an address or its GOT slot. */
   start(code: Uint8Array, at: number, site: number, isGotLoad: boolean, result: ValueStep): void;
-  /** A quick look: false only if the instruction neither reads nor writes `register`. */
-  mayUse(code: Uint8Array, at: number, register: number): boolean;
   /** For the instruction at `at`, which reads `register`. */
   step(code: Uint8Array, at: number, register: number, result: ValueStep): void;
   /**

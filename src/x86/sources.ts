@@ -13,7 +13,7 @@ import {
 import { readI32 } from '../bytes/integers';
 import { Op } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
-import { registerUse } from './registers/use';
+import { registerUse } from './registers/remembered-use';
 
 const RSP = 4;
 /** Stands for the base of an operand that has none. */
@@ -57,28 +57,6 @@ list(
 list(Does.Scale, [0x190, 0x19f], [0x1af, 0x1af], [0x1b6, 0x1b7], [0x1be, 0x1bf], [0x2f7, 0x2f7]);
 list(Does.Key, [0x30, 0x35], [0x157, 0x157], [0x1ef, 0x1ef]);
 
-/** The general registers that an opcode may write, for the commonest. */
-const enum Writes {
-  Nothing,
-  Reg,
-  Rm,
-  Any,
-}
-
-const WRITES = new Uint8Array(4 * 256).fill(Writes.Any);
-for (let opcode = 0; opcode < 0x38; opcode += 8) {
-  WRITES[opcode + 1] = Writes.Rm;
-  WRITES[opcode + 3] = Writes.Reg;
-}
-WRITES.fill(Writes.Nothing, 0x38, 0x3e).fill(Writes.Nothing, 0x70, 0x80);
-WRITES.fill(Writes.Nothing, 0x84, 0x86).fill(Writes.Nothing, 0xa8, 0xaa);
-WRITES.fill(Writes.Nothing, 0x110, 0x118).fill(Writes.Nothing, 0x180, 0x190);
-WRITES.fill(Writes.Reg, 0xb8, 0xc0).fill(Writes.Reg, 0x140, 0x150);
-for (const opcode of [0x128, 0x129, 0x157, 0x16f, 0x17f, 0x1ef]) WRITES[opcode] = Writes.Nothing;
-for (const opcode of [0x63, 0x8b, 0x8d, 0x1af, 0x1b6, 0x1b7, 0x1be, 0x1bf])
-  WRITES[opcode] = Writes.Reg;
-for (const opcode of [0x81, 0x83, 0x89, 0xc1, 0xc7, 0xd1, 0xd3]) WRITES[opcode] = Writes.Rm;
-
 const fields = new Fields();
 const use = new RegisterUse();
 
@@ -102,30 +80,22 @@ function operandWord(code: Uint8Array): number {
 }
 
 function trace(code: Uint8Array, at: number, place: number, sources: Sources): Made {
-  if (!fields.read(code, at)) return traceRegister(code, at, place, sources);
-  if (place & Place.Word) return traceWord(code, at, place, sources);
-  return place < Place.FirstVector && !mayWrite(place)
-    ? Made.Kept
-    : traceRegister(code, at, place, sources);
-}
-
-/** False if the opcode of the instruction in `fields` is enough to show that it does not. */
-function mayWrite(register: number): boolean {
-  const { map, opcode, reg, rm } = fields;
-  const written = WRITES[map * 256 + opcode]!;
-  return (
-    written === Writes.Any ||
-    (written !== Writes.Nothing && register === (written === Writes.Reg ? reg : rm))
-  );
+  registerUse(code, at, use);
+  const mask = 1 << (place & Place.Base);
+  if (place & Place.Word) {
+    const { reads, writes } = use.general;
+    if (!((reads | writes) & mask) && mask !== 1 << NO_BASE) return Made.Kept;
+    return fields.read(code, at) ? traceWord(code, place, sources) : Made.Lost;
+  }
+  const { writes } = place & Place.FirstVector ? use.vector : use.general;
+  return writes & mask ? traceRegister(code, at, place, sources) : Made.Kept;
 }
 
 function traceRegister(code: Uint8Array, at: number, place: number, sources: Sources): Made {
-  registerUse(code, at, use);
-  const { writes, overwrites } = place & Place.FirstVector ? use.vector : use.general;
+  const { overwrites } = place & Place.FirstVector ? use.vector : use.general;
   const mask = 1 << (place & Place.Base);
-  if (!(writes & mask)) return Made.Kept;
   sources.clear();
-  if (use.isGuess) {
+  if (use.isGuess || !fields.read(code, at)) {
     sources.add(place);
     return Made.Summed;
   }
@@ -199,16 +169,13 @@ function growth(code: Uint8Array): number {
   return extension === 5 ? value : extension === 0 ? -value : 0;
 }
 
-function traceWord(code: Uint8Array, at: number, place: number, sources: Sources): Made {
+function traceWord(code: Uint8Array, place: number, sources: Sources): Made {
   const base = place & Place.Base;
   const offset = place >> Place.OffsetShift;
   const grown = base === RSP ? growth(code) : 0;
   if (grown !== 0) {
     sources.clear();
-    if (grown === 8 && offset === 0 && fields.rm !== RSP) {
-      registerUse(code, at, use);
-      return traceInputs(code, sources);
-    }
+    if (grown === 8 && offset === 0 && fields.rm !== RSP) return traceInputs(code, sources);
     if (offset - grown < -RED_ZONE || offset - grown > DEEPEST_FRAME) return Made.Lost;
     sources.add(wordAt(RSP, offset - grown));
     return Made.Copied;
@@ -217,8 +184,6 @@ function traceWord(code: Uint8Array, at: number, place: number, sources: Sources
   const word = fields.base === base || base === NO_BASE ? operandWord(code) : NO_PLACE;
   const distance = word === NO_PLACE ? -Infinity : (word >> Place.OffsetShift) - offset;
   const isNear = distance > -64 && distance < 8;
-  if (!isNear && !mayWrite(base)) return Made.Kept;
-  registerUse(code, at, use);
   if (base !== NO_BASE && use.general.writes & (1 << base)) return Made.Lost;
   if (map === 0 && opcode === Op.Lea && distance <= 0 && distance > -LENT_BYTES) return Made.Lent;
   if (!isNear || !writesMemory()) return Made.Kept;

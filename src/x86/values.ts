@@ -4,8 +4,6 @@ import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
 import { NONE, type Operands, readOperands } from './decoder/operands';
 import { displacementOf, immediateOf, moveDestination, Op, sumDestination } from './idioms';
-import { Fields } from './registers/fields';
-import { Encoding, Entry, tableOf } from './registers/opcode-tables';
 
 const ADD_TO_RAX = 0x05;
 const SUB_FROM_RAX = 0x2d;
@@ -120,20 +118,7 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   result.set(replaces ? Step.Move : Step.Access, IN_MEMORY, word);
 }
 
-const fields = new Fields();
-
-function mayUse(code: Uint8Array, at: number, register: number): boolean {
-  if (!fields.read(code, at)) return true;
-  const { encoding, map, opcode, prefix, reg, rm, base, index } = fields;
-  const entry = tableOf(encoding, map)[prefix * 256 + opcode]!;
-  if (entry === 0 || entry & Entry.Special || base === register || index === register) return true;
-  // With no REX prefix, bytes 4 to 7 are parts of registers 0 to 3.
-  const mask = fields.rex === 0 && register < 4 ? 3 : 15;
-  if ((reg & mask) === register || (rm >= 0 && (rm & mask) === register)) return true;
-  return encoding !== Encoding.Legacy && (fields.vvvv & 15) === register;
-}
-
-export const valueTracker: ValueTracker = { start, mayUse, step, frameAccess };
+export const valueTracker: ValueTracker = { start, step, frameAccess };
 
 export function useOfReturnAddress(code: Uint8Array, at: number): Step {
   const operands = readOperands(code, at);

@@ -183,14 +183,12 @@ class Walk {
       const instruction = arch.decode(code.bytes, at, limit);
       const kind = kindOf(instruction);
       const next = at + lengthOf(instruction);
-      if (arch.valueTracker.mayUse(code.bytes, at, register)) {
-        arch.convention.registerUse(code.bytes, at, use);
-        if (use.general.reads & mask) {
-          arch.valueTracker.step(code.bytes, at, register, result);
-          this.apply(at, next, offset, value);
-        }
-        if (use.general.overwrites & mask) return left;
+      arch.convention.registerUse(code.bytes, at, use);
+      if (use.general.reads & mask) {
+        arch.valueTracker.step(code.bytes, at, register, result);
+        this.apply(at, next, offset, value);
       }
+      if (use.general.overwrites & mask) return left;
       if (kind < Kind.Call) {
         at = next;
         continue;
