@@ -21,7 +21,7 @@ import { Progress } from '../messages/progress';
 import { plural } from '../messages/terminal';
 import { type Outcome, rewriteBatch, splitIntoBatches, warnsOfScratchLive } from './batch';
 import { type FileReport, hasSkips, type RunReport } from './file-report';
-import { countThreads, noteRewrite, tuneOptimiser } from './tuning';
+import { countThreads, noteRewrite, stopOptimiser, tuneOptimiser } from './tuning';
 import type { WorkerPool } from './worker-pool';
 
 /** Below this a write is over before a signal is likely to meet it. */
@@ -163,6 +163,7 @@ class Run {
         outcomes.push(outcome);
         this.progress.update(this.bytesLeft);
       }
+      if (bytesAfter === 0 && !this.pool) stopOptimiser();
       const finished = Promise.all(outcomes)
         .then((batches) => this.finish(target, input, allRewritten(batches.flat()), report))
         .catch((error) => refuse(report, error));

@@ -44,13 +44,20 @@ export function prepareForCaching(): void {
 
 export async function tuneOptimiser(totalBytes: number, threads: number): Promise<void> {
   const isShort = totalBytes < OPTIMISED_BYTES;
+  if (hasChangedFlags) setV8Flag('--opt');
   if (totalBytes < SELECTIVE_BYTES || (isShort && isCacheWanted)) return;
   if (!isShort && threads === 1) await lowerBackgroundThreads();
   // The optimiser then gets to many more functions in time: 14 % faster on libcrypto.a.
   if (totalBytes < INLINED_BYTES) setV8Flag('--no-turbo-inlining');
   // Only the hottest functions repay it: this saves 45 % of the CPU on Lua's archive of 400 kB.
   // A link tunes once for what it learns, and again for what it rewrites.
-  if (isShort !== isSelective) delayOptimiser((isSelective = isShort) ? 4.5 : 1);
+  if (isShort !== isSelective) delayOptimiser(isShort ? 4.5 : 1);
+  isSelective = isShort;
+}
+
+/** The exit waits for the functions that are being compiled, some 20 ms, and they are of no use. */
+export function stopOptimiser(): void {
+  if (hasChangedFlags) setV8Flag('--no-opt');
 }
 
 /** By `factor`, against V8's default. */

@@ -9,7 +9,8 @@ import { removeSections } from './remove';
 const IR_NAME = /^\.(gnu\.(debug)?lto_|llvm(\.lto|bc|cmd))/;
 
 function holdsIr(section: Section): boolean {
-  return !section.removed && IR_NAME.test(section.name);
+  const mayMatch = section.nameStartsWith('.gnu.') || section.nameStartsWith('.llvm');
+  return mayMatch && !section.removed && IR_NAME.test(section.name);
 }
 
 export function refuseSlimLto({ specialSections, symbols }: ElfObject): void {
