@@ -148,8 +148,20 @@ export class RelocationTable {
       if (offset < last) sorted = false;
       last = offset;
     }
-    if (!sorted) indices.sort((a, b) => this.offset(a) - this.offset(b) || a - b);
+    if (!sorted) this.sortByOffset(indices);
     return (this.sortedIndices = indices);
+  }
+
+  /** As 64-bit keys of offset and index, which sort with no call for each comparison. */
+  private sortByOffset(indices: Int32Array): void {
+    const { count, words } = this;
+    const keys = allocateWords(count * 2);
+    for (let i = 0; i < count; i++) {
+      keys[2 * i] = i;
+      keys[2 * i + 1] = words[i * STRIDE]!;
+    }
+    new BigUint64Array(keys.buffer, keys.byteOffset, count).sort();
+    for (let i = 0; i < count; i++) indices[i] = keys[2 * i]!;
   }
 
   /** The first entry that applies at `offset`, or -1. */
