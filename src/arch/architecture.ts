@@ -87,6 +87,8 @@ export interface Architecture {
   useOfReturnAddress(code: Uint8Array, at: number): Step;
   readonly valueTracker: ValueTracker;
   readonly sourceReader: SourceReader;
+  /** The byte with which every direct call starts, behind any prefixes. */
+  readonly callOpcode?: number;
   readonly readSum: SumReader;
   /** Whether the indirect jump at `at` goes to a sum that no relocated switch table explains. */
   isComputedJump(code: DecodedCode, at: number): boolean;

@@ -64,6 +64,7 @@ export const x86: Architecture = {
   readSum,
   isComputedJump,
   findTableLoad,
+  callOpcode: 0xe8,
   jumpsToSum,
   casesOf,
   scanForTargets,

@@ -11,9 +11,10 @@ import {
   wordAt,
 } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
+import { asBuffer } from '../bytes/text';
 import { Op } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
-import { registerUse } from './registers/remembered-use';
+import { mayUse, registerUse } from './registers/remembered-use';
 
 const RSP = 4;
 /** Stands for the base of an operand that has none. */
@@ -80,8 +81,10 @@ function operandWord(code: Uint8Array): number {
 }
 
 function trace(code: Uint8Array, at: number, place: number, sources: Sources): Made {
-  registerUse(code, at, use);
   const mask = 1 << (place & Place.Base);
+  const isGeneral = place & Place.Word ? mask !== 1 << NO_BASE : !(place & Place.FirstVector);
+  if (isGeneral && !(mayUse(code, at) & mask)) return Made.Kept;
+  registerUse(code, at, use);
   if (place & Place.Word) {
     const { reads, writes } = use.general;
     if (!((reads | writes) & mask) && mask !== 1 << NO_BASE) return Made.Kept;
@@ -263,6 +266,8 @@ function skipEpilogue(code: InstructionStarts, end: number, sources: Sources) {
 }
 
 const SIB_OF_RSP = 0x24;
+/** The SIB of %rsp, and the low byte of a displacement. */
+const OPERAND = Uint8Array.of(SIB_OF_RSP, 0);
 const PUSHES = new Uint8Array(256).fill(1, 0x50, POP);
 for (const opcode of [0x68, 0x6a, GROUP_5]) PUSHES[opcode] = 1;
 
@@ -275,18 +280,14 @@ function mayReplaceReturnAddress(
   const { bytes } = code;
   const offset = place >> Place.OffsetShift;
   if (offset === 0) return mayWriteTop(code, start, end);
-  for (let at = start; (at = findPair(bytes, at + 1, end, offset & 0xff)) < end;) {
+  const own = asBuffer(bytes.subarray(start, end));
+  OPERAND[1] = offset;
+  for (let found = 0; (found = own.indexOf(OPERAND, found + 1)) >= 0;) {
+    const at = start + found;
     const isLoad = bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea;
     if (!isLoad && signed(bytes, at + 1, bytes[at - 1]! >> 6 === 1) === offset) return true;
   }
   return false;
-}
-
-/** Where the SIB of %rsp stands before `low`; else `end`. It reads most of an object, so is small. */
-function findPair(bytes: Uint8Array, start: number, end: number, low: number): number {
-  let at = start;
-  while (at < end && (bytes[at + 1] !== low || bytes[at] !== SIB_OF_RSP)) at++;
-  return at;
 }
 
 function mayWriteTop(code: InstructionStarts, start: number, end: number): boolean {

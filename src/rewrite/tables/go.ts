@@ -14,7 +14,8 @@ const SYMBOLS = ['runtime.pclntab', 'runtime.firstmoduledata'];
 const NOTE_OWNER = [0x47, 0x6f, 0, 0];
 
 export function refuseGo(object: ElfObject): void {
-  const sign = object.sections.find(isOfGo)?.name ?? symbolOfGo(object);
+  const candidates = object.sectionNames.mentions('.go') ? object.sections : object.specialSections;
+  const sign = candidates.find(isOfGo)?.name ?? symbolOfGo(object);
   if (sign === undefined) return;
   throw new InputError(
     `it holds Go code (${sign}), whose function table has code offsets that cannot be updated; ` +
@@ -33,6 +34,7 @@ function isOfGo(section: Section): boolean {
 }
 
 function symbolOfGo({ symbols }: ElfObject): string | undefined {
+  if (!symbols.names.mentions('runtime.')) return undefined;
   for (let id = 1; id < symbols.count; id++) {
     if (!symbols.names.startsWith(symbols.nameOffset(id), 'runtime.')) continue;
     if (symbols.section(id) > 0 && SYMBOLS.includes(symbols.name(id))) return symbols.name(id);

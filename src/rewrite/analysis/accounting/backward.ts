@@ -99,7 +99,8 @@ export abstract class BackwardWalk {
         region = region.previous!;
         if (!region.findings.fallsThrough) return;
       }
-      const kind = kindOf(decode(bytes, previous, bytes.length));
+      const isKeeper = code.keeperCalls?.has(previous);
+      const kind = isKeeper ? Kind.Nop : kindOf(decode(bytes, previous, bytes.length));
       if (endsFlow(kind)) return;
       if (isCall(kind)) return this.passCall(region, previous, place, isBeforeJoin);
       if (kind !== Kind.Nop) {

@@ -16,6 +16,7 @@ import { Certainty, type Opaque } from '../model/opaque';
 import { pinBetween, pinBody, pinSection } from '../model/pin-code';
 import { isHalfAddress } from '../references/from-code';
 
+const SPLIT_STACK_NOTE = '.note.GNU-split-stack';
 /** A vector, and the fill behind it. */
 const LONGEST_LITERAL = 32;
 
@@ -143,7 +144,8 @@ function endsWithLiterals(
 
 function markSplitStacks({ object, codes }: Analysis): void {
   const { symbols } = object;
-  if (!object.findSection('.note.GNU-split-stack')) return;
+  if (!object.sectionNames.mentions(SPLIT_STACK_NOTE) || !object.findSection(SPLIT_STACK_NOTE))
+    return;
   for (const code of codes) {
     const table = code.section.relocations;
     for (let index = 0; table && index < table.count; index++) {

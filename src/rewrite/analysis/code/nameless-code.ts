@@ -38,7 +38,9 @@ function tailOf({ symbol, hasFrame, start, end }: Region): number {
 
 function holdsCall({ arch }: Analysis, region: Region): boolean {
   const { bytes, marks } = region.code;
+  const { callOpcode } = arch;
   for (let at = tailOf(region); at < region.limit; at += arch.unit) {
+    if (callOpcode !== undefined && bytes[at] !== callOpcode) continue;
     const instruction = arch.decode(bytes, at, region.limit);
     if (kindOf(instruction) !== Kind.Call) continue;
     const isRelocated = marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated;

@@ -79,21 +79,24 @@ export function resolveRelativeEntries(
   if (fitting.length > 1 && fitting.includes(readings[0]!) && isAddedToEntries(analysis, start)) {
     fitting = [readings[0]!];
   }
-  if (!fitting.some((reading) => isSwitch(entries, reading))) {
+  // None is a switch.
+  if (fitting.length === 0) {
     const origins = starts.length > MOST_ORIGINS ? [] : starts.filter((other) => other !== start);
     const all =
       origins.length < starts.length - 1 ? [] : [...readings, ...origins.map(measuredFrom)];
     fitting = all.filter((reading) => holds(entries, reading, isPlace));
   }
 
+  const only = fitting.length === 1 ? fitting[0]!.targets : undefined;
   const references = entries.map((entry, at) => {
-    const targets = fitting.map((reading) => reading.targets[at]!);
-    const target = targets.length === 1 ? targets[0]! : settle(analysis, section, entry, targets);
+    const target = only ? only[at]! : settle(analysis, section, entry, targetsAt(fitting, at));
     const bias = target - entry.own;
     return addRelocatedReference(analysis, section, entry.index, undefined, bias, Use.Address);
   });
   return { references, continues: fitting.length === 1 && fitting[0]!.start === earlier };
 }
+
+const targetsAt = (readings: Reading[], at: number) => readings.map(({ targets }) => targets[at]!);
 
 /** Whether some jump is seen to add this very address to an entry, which proves it the origin. */
 function isAddedToEntries({ arch }: Analysis, { takers }: TableStart): boolean {
@@ -129,7 +132,9 @@ function bestReadings(entries: Entry[], readings: Reading[]): Reading[] {
 }
 
 function holds(entries: Entry[], { targets }: Reading, test: (code: Code, at: number) => boolean) {
-  return entries.every(({ code }, index) => test(code, targets[index]!));
+  for (let at = 0; at < entries.length; at++)
+    if (!test(entries[at]!.code, targets[at]!)) return false;
+  return true;
 }
 
 function isSwitch(entries: Entry[], reading: Reading): boolean {
@@ -186,6 +191,7 @@ function isPlace(code: Code, offset: number): boolean {
 /** Whether the offset is in a function or one of its parts, ends included. */
 export function belongsTo(owner: Region, code: Code, offset: number): boolean {
   const region = code.regionAt(offset);
+  if (region === owner) return true;
   joinParts(owner, region);
   // Any part will do: if this function's own cold part is empty, its label lies on the next
   // function's part.
