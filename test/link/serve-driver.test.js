@@ -49,6 +49,7 @@ test.each([
   ['moves to another directory', { driver: 'cd lib' }, ['lib/a.out']],
   ['takes the messages', { args: '"$@" 2> log' }, ['a.out']],
   ['uses the descriptor for a file', { driver: 'exec 9> log' }, ['a.out']],
+  ['has a umask of its own', { driver: 'umask 0123' }, ['a.out']],
   ['links twice', { driver: 'gcc "$@" -o first' }, ['first', 'a.out']],
 ])('a stand-in works alone if the driver %s', (_, scripts, outputs) => {
   const { project, result, starts } = linkThrough(scripts);
@@ -63,6 +64,12 @@ test('a linker that a signal ends is reported, and leaves no output', () => {
   expect(result.stderr).toMatch(/^patchelf-entry: error: \S+ld.bfd was ended by SIGSEGV\n/);
   expect(result.status).toBe(2);
   expect(project.exists('a.out')).toBe(false);
+});
+
+test('a linker that cannot be started is named', () => {
+  const { result } = linkThrough({ driver: `echo '#!/no/such/shell' > tools/ld.bfd` });
+  expect(result.stderr).toMatch(/^patchelf-entry: error: cannot run \S+ld.bfd: /);
+  expect(result.status).toBe(2);
 });
 
 test('a signal to the command alone waits for the linker, and then removes its output', () => {

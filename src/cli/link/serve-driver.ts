@@ -14,7 +14,7 @@ import { readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { holdingSignals } from '../files/signals';
-import { EXIT, failureMessage } from '../messages/failure';
+import { errorCode, EXIT, failureMessage } from '../messages/failure';
 import { printError } from '../messages/terminal';
 import { cannotRun } from '../running/run-program';
 import type { Caller, Ending } from './caller';
@@ -23,6 +23,11 @@ import { quote, SERVICE_DESCRIPTOR } from './stand-ins';
 const SHARED = ['cwd', 'root', 'ns/mnt', 'fd/1', 'fd/2'];
 /** A shell reports a signal as this plus its number. No linker exits with such a status. */
 const SIGNALLED = 128;
+/** Its statuses for a program that it could not start. */
+const NOT_RUN = new Map([
+  [126, 'EACCES'],
+  [127, 'ENOENT'],
+]);
 
 /** The script waits for an order after each line, so lines never arrive together. */
 function lineFrom(socket: Duplex, ended: Promise<unknown>): Promise<string | undefined> {
@@ -36,9 +41,12 @@ function inspect(pid: number, scratch: string) {
     readFileSync(`/proc/${pid}/${name}`, 'utf8').split('\0').slice(0, -1);
   const isShared = (name: string) =>
     readlinkSync(`/proc/${pid}/${name}`) === readlinkSync(`/proc/self/${name}`);
+  const umaskOf = (id: number | 'self') =>
+    /^Umask.*/m.exec(readFileSync(`/proc/${id}/status`, 'utf8'))?.[0];
   try {
     const [, script = '', ...args] = list('cmdline');
     if (dirname(script) !== scratch || !SHARED.every(isShared)) return undefined;
+    if (umaskOf(pid) !== umaskOf('self')) return undefined;
     return { name: basename(script), args, environment: list('environ') };
   } catch {
     return undefined;
@@ -80,7 +88,9 @@ async function serve(socket: Duplex, ended: Promise<unknown>, scratch: string): 
         `(exec ${words} >>${quote(stdout)} 2>>${quote(stderr)})\n`,
       );
       socket.write('run\n');
-      return endingOf(await lineFrom(socket, ended));
+      const ending = await endingOf(await lineFrom(socket, ended));
+      if (NOT_RUN.has(ending.status)) throw cannotRun(command[0]!, NOT_RUN.get(ending.status));
+      return ending;
     },
   };
   let status: number = EXIT.unusable;
@@ -98,7 +108,7 @@ export async function serveDriver([program, ...args]: readonly string[], scratch
   );
   const driver = spawn(program!, args, { stdio });
   const ended = new Promise<Ending>((resolve, reject) => {
-    driver.on('error', (error) => reject(cannotRun(program!, error)));
+    driver.on('error', (error) => reject(cannotRun(program!, errorCode(error))));
     driver.on('exit', (status, signal) => resolve({ status: status ?? EXIT.unusable, signal }));
   });
   // If the script is gone, the driver says so.

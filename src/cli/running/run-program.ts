@@ -4,8 +4,8 @@ import { errorCode, EXIT } from '../messages/failure';
 
 type Stream = 'inherit' | 'pipe' | number;
 
-export function cannotRun(program: string, error: Error): UsageError {
-  const cause = errorCode(error) === 'ENOENT' ? 'there is no such program' : errorCode(error);
+export function cannotRun(program: string, code: string | undefined): UsageError {
+  const cause = code === 'ENOENT' ? 'there is no such program' : code;
   return new UsageError(`cannot run ${program}: ${cause}; check the command after --`);
 }
 
@@ -16,6 +16,6 @@ export function runProgram(
 ) {
   const options = { stdio: streams, encoding: 'utf8', maxBuffer: Infinity } as const;
   const { error, status, signal, stdout } = spawnSync(program!, args, options);
-  if (error) throw cannotRun(program!, error);
+  if (error) throw cannotRun(program!, errorCode(error));
   return { status: status ?? EXIT.unusable, signal, stdout };
 }

@@ -107,11 +107,7 @@ function accountForEntry(analysis: Analysis, reach: Reach, reference: Reference)
   if (!fate) return;
   // Unoptimised code stores the address in its frame before it adds to it. `followAddress` stops at
   // a store, so a store counts if the function jumps to any sum.
-  const { transfers } = reach;
-  if (
-    fate.isBase ||
-    (fate.isStored && transfers.sums.length > 0 && transfers.goesToForeignSum(from!))
-  ) {
+  if (fate.isBase || (fate.isStored && reach.transfers.goesToForeignSum(from!))) {
     return holdForSum(reference);
   }
   if (fate.isMoreThanPointer) keepAddress(to);

@@ -6,7 +6,7 @@
  *                                        add  %rdi, %rax
  *                                        jmp  *%rax
  *
- * The pointers are chased only in an object that goes to some sum other than a switch's.
+ * Each pointer is chased forwards. `sums.ts` then looks backwards for what the chase has lost.
  */
 import { Step } from '../../../arch/values';
 import { Side } from '../../../elf/address-map';
@@ -25,6 +25,7 @@ import {
   hasSureUnknownBase,
   holdRow,
   isOwnLabel,
+  mayBeBasesAnywhere,
   type Pointer,
 } from './open-sums';
 import { isOffsetFromGot, variableOf } from './operands';
@@ -48,13 +49,12 @@ export function accountForBases(analysis: Analysis, transfers: IndirectTransfers
   let chase: Chase | undefined;
   const chaseOf = () => (chase ??= new Chase(analysis));
   if (pointers.length > 0 || labels.length > 0) {
-    const sums =
-      pointers.length > 0
-        ? transfers.sums
-        : findSums(analysis, new Set(labels.map(({ from }) => from!)));
-    if (labels.length > 0) accountForOwnLabels(sums, labels);
-    if (pointers.length > 0 && sums.some((sum) => !isDispatch(analysis, sum)))
-      accountForPointers(analysis, chaseOf(), pointers, sums);
+    const takers = [...pointers, ...labels].flatMap(({ from }) => from?.owner ?? []);
+    const sums = mayBeBasesAnywhere(analysis, pointers)
+      ? transfers.sums
+      : findSums(analysis, new Set(takers));
+    if (labels.length > 0) accountForOwnLabels(analysis, sums, labels);
+    if (pointers.length > 0) accountForPointers(analysis, chaseOf(), pointers, sums);
   }
   // For an address that gets away from its chase.
   let hasSum: boolean | undefined;
@@ -64,25 +64,14 @@ export function accountForBases(analysis: Analysis, transfers: IndirectTransfers
     accountForReturnAddress(analysis, chaseOf, goesToSum, region);
 }
 
-/** Whether it is the sum of a switch or of a computed goto, in which no pointer takes part. */
-function isDispatch(analysis: Analysis, sum: Sum): boolean {
-  const { code, at, base, added, isSelfRelative, operands } = sum;
-  const { labels } = code.regionAt(at).findings;
-  if (isSelfRelative && labels.some(({ use }) => use === Use.Case)) return true;
-  if (base & Term.Foreign || added & (Term.Stored | Term.Passed)) return false;
-  return operands.every(([home, operand]) => {
-    const variable = variableOf(analysis, home, operand);
-    if (variable) return !analysis.codeOf[variable[0]];
-    return labels.some(({ from, instruction }) => from?.code === home && instruction === operand);
-  });
-}
-
 function accountForPointers(analysis: Analysis, chase: Chase, taken: Reference[], sums: Sum[]) {
   const { arch } = analysis;
   const slots: Slots = new Map();
   const sure = sums.filter(({ doubts }) => doubts === 0);
   const terms = operandsOf(sure);
-  const varied = operandsOf(sure.filter(({ added }) => added & VARIES));
+  const varied = operandsOf(
+    sure.filter((sum) => sum.added & VARIES && !(sum.isKeyed && !(sum.added & Term.Index))),
+  );
   const doubted = operandsOf(sums.filter(({ doubts }) => doubts === 1));
   const pointers = taken.map((reference): Pointer => {
     const { from, to, holder, instruction, relocation } = reference;

@@ -22,12 +22,21 @@ export function hasSureUnknownBase(sum: Sum): boolean {
   return sum.doubts === 0 && hasUnknownBase(sum);
 }
 
+/** Whether `accountForUnknownBases` could hold anything, and so needs the sums of all functions. */
+export function mayBeBasesAnywhere({ codes }: Analysis, pointers: Reference[]): boolean {
+  const isBare = (region: Region) => !region.hasFrame && region.instructionCount > 0;
+  if (pointers.length === 0) return false;
+  return (
+    pointers.some(({ to }) => isInRow(to)) || codes.some(({ regions }) => regions.some(isBare))
+  );
+}
+
 /**
  * Where the base of a sum is read from memory, each pointer that gets into memory may be that base.
  *
  * Loaders and JIT compilers go to such sums too, and compiled code seems to on paths that never
- * run. But nobody knows the size of a function that a compiler is yet to make. So in those cases,
- * and where the base is passed in, only rows of three or more functions of one size count.
+ * run. But nobody knows the size of a function that a compiler is yet to make. So in code that
+ * looks compiled, and where the base is passed in, only rows of functions of one size count.
  */
 export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers: Pointer[]): void {
   const open = sums.filter(hasUnknownBase);
@@ -36,10 +45,12 @@ export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers
     ({ base, doubts }) => base & (Term.Stored | Term.Offset) && doubts < 2,
   );
   if (!possible) return;
-  // In a compiler's object, assembly stands out by having no unwind entry where the rest has.
+  // Assembly stands out by having no unwind entry; in a compiler's object, where the rest has.
   const hasMark = compilerOf(analysis.object) !== undefined;
   const isCompiled = (region: Region, { code, at }: Sum) =>
-    hasMark && (region.hasFrame || !code.regionAt(at).hasFrame);
+    hasMark
+      ? region.hasFrame || !code.regionAt(at).hasFrame
+      : region.hasFrame && code.regionAt(at).hasFrame;
   const causeOf = ({ code, at }: Sum) =>
     `the sum at ${placeName(code, at)} is jumped to, and its base is not known`;
   const inRows = new Set<Region>();
@@ -53,38 +64,57 @@ export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers
 const strideOf = ({ start, limit }: Region) => limit - start;
 const sizeOf = ({ start, codeEnd }: Region) => codeEnd - start;
 
-/** Holds the row that `member` is in, if any, and adds the others of its size to `inRows`. */
-export function holdRow(member: Region, cause: string, inRows = new Set<Region>()): void {
+function alikeTo(member: Region) {
   const stride = strideOf(member.next ? member : (member.previous ?? member));
   // The last of a section has no fill behind it.
-  const isAlike = (other: Region | undefined): other is Region =>
+  return (other: Region | undefined): other is Region =>
     other !== undefined &&
     sizeOf(other) === sizeOf(member) &&
     (strideOf(other) === stride || !other.next);
+}
+
+/** Whether it is one of three or more neighbours of one size. */
+function isInRow(member: Region): boolean {
+  const { previous, next } = member;
+  if (!previous && !next) return false;
+  const isAlike = alikeTo(member);
+  if (isAlike(previous) && (isAlike(next) || isAlike(previous.previous))) return true;
+  return isAlike(next) && isAlike(next.next);
+}
+
+/** Holds the row that `member` is in, if any, and adds the others of it to `inRows`. */
+export function holdRow(member: Region, cause: string, inRows = new Set<Region>()): void {
+  if (!isInRow(member)) return;
+  const isAlike = alikeTo(member);
   let first = member;
   let last = member;
   while (isAlike(first.previous)) inRows.add((first = first.previous));
   while (isAlike(last.next)) inRows.add((last = last.next));
-  if (first === last || first.next === last) return;
   holdRegions(first, last, 'unexplained-address', cause);
   keepAddress(member);
 }
 
 /**
- * A compiler adds to a label only what it reads from a table, and `distances.ts` reads that too.
- * Nothing shows how far any other number goes, so the functions around keep their distances.
+ * `distances.ts` reads the tables whose entries are added to a label. Nothing shows how far any other
+ * number goes, so the functions around keep their distances. In C, no such jump leaves its function.
  */
-export function accountForOwnLabels(sums: Sum[], labels: Reference[]): void {
+export function accountForOwnLabels(analysis: Analysis, sums: Sum[], labels: Reference[]): void {
+  const naming = new Map<Region, boolean>();
+  const namesTable = ({ owner }: Region) =>
+    naming.get(owner) ?? naming.set(owner, mayNameTable(owner)).get(owner);
   const counted = operandsOf(
     sums.filter(({ code, at, added, doubts }) =>
       added & (Term.Counted | Term.Passed)
         ? doubts === 0
-        : added & (Term.Entry | Term.Stored) && !mayNameTable(code.regionAt(at)),
+        : added & (Term.Entry | Term.Stored) && !namesTable(code.regionAt(at)),
     ),
   );
   if (counted.size === 0) return;
-  for (const label of labels)
+  const hasMark = compilerOf(analysis.object) !== undefined;
+  for (const label of labels) {
+    if (hasMark && label.to.hasFrame) continue;
     if (counted.get(label.from!.code)?.has(label.instruction)) pinNeighbours(label);
+  }
 }
 
 export function isOwnLabel({ use, from, to, target, side, instruction }: Reference): boolean {
@@ -92,7 +122,7 @@ export function isOwnLabel({ use, from, to, target, side, instruction }: Referen
   return (target > to.start || side === Side.Body) && to.code.isInstruction(target);
 }
 
-function mayNameTable({ owner }: Region): boolean {
+function mayNameTable(owner: Region): boolean {
   return owner
     .withParts()
     .some(

@@ -2,8 +2,8 @@
  * Finds the sums that an object calls, jumps or returns to, and says what they are made of.
  *
  * An address of code can reach a sum in more ways than can be followed, but few objects go to a sum
- * that is no switch. So this starts at the other end. Where it finds none, no address needs to be
- * chased. Where it finds one and cannot show its base, any address that gets away may be that base.
+ * that is no switch. So this starts at the other end. Where it finds one and cannot show its base,
+ * any address that gets away may be that base. So it may where the walk runs out of steps.
  */
 import { endsFlow, isCall, Kind, kindOf } from '../../../arch/instruction';
 import { Made, NO_PLACE, Place } from '../../../arch/sources';
@@ -13,17 +13,22 @@ import { type Code, Mark, type Region, Use } from '../model/code';
 import { Control } from '../model/control-log';
 import { BackwardWalk, Visit } from './backward';
 import { relocationIn, variableOf } from './operands';
-import { describeSum, type Sum } from './terms';
+import { describeSum, Sum, Term } from './terms';
 
-/** Looks at the transfers of `regions`, or at all. */
-export function findSums(analysis: Analysis, regions?: Set<Region>): Sum[] {
+/** Keeps the walk linear. Compiled libraries take less than one step for each byte of code. */
+const STEPS_PER_BYTE = 4;
+const FEWEST_STEPS = 50_000;
+
+/** Looks at the transfers of the functions `owners`, or at all. */
+export function findSums(analysis: Analysis, owners?: Set<Region>): Sum[] {
+  if (owners?.size === 0) return [];
   const finder = new SumFinder(analysis);
   const { words, length } = analysis.controls;
   for (let entry = 0; entry < length; entry += Control.Size) {
     if (words[entry + Control.Target]! >= 0) continue;
     const code = analysis.codeOf[words[entry + Control.Section]!]!;
     const at = words[entry + Control.At]!;
-    if (!regions || regions.has(code.regionAt(at))) finder.traceTransfer(code, at);
+    if (!owners || owners.has(code.regionAt(at).owner)) finder.traceTransfer(code, at);
   }
   finder.finish();
   return finder.sums;
@@ -43,11 +48,25 @@ class SumFinder extends BackwardWalk {
   /** These wait, so that a sum is first found by a sure path if it has one. Undefined from then on. */
   private doubtful: [Code, number, number][] | undefined = [];
 
+  /** The last transfer that was traced. */
+  private lastCode: Code | undefined = undefined;
+  private lastAt = 0;
+  private readonly withCases = new Map<Region, boolean>();
+
+  constructor(analysis: Analysis) {
+    super(analysis);
+    const size = analysis.codes.reduce((sum, { bytes }) => sum + bytes.length, 0);
+    this.stepsLeft = Math.min(FEWEST_STEPS + STEPS_PER_BYTE * size, this.stepsLeft);
+  }
+
   traceTransfer(code: Code, at: number): void {
+    if (this.stepsLeft < 0) return;
     const { decode, sourceReader } = this.analysis.arch;
     const kind = kindOf(decode(code.bytes, at, code.bytes.length));
     if (kind === Kind.Jump || kind === Kind.Branch) return;
     if (kind === Kind.IndirectJump && this.isSwitch(code, at)) return;
+    this.lastCode = code;
+    this.lastAt = at;
     const place = sourceReader.targetOf(code.bytes, at);
     this.isReturning = kind === Kind.Return && place === sourceReader.returnAddress;
     if (this.isReturning) this.traceReturn(code, at, place);
@@ -59,7 +78,10 @@ class SumFinder extends BackwardWalk {
   /** Whether it adds an entry to the address of its table, and relocations give the cases. */
   private isSwitch(code: Code, at: number): boolean {
     const { arch } = this.analysis;
-    const hasCases = code.regionAt(at).findings.labels.some(({ use }) => use === Use.Case);
+    const region = code.regionAt(at);
+    const hasCases =
+      this.withCases.get(region) ?? region.findings.labels.some(({ use }) => use === Use.Case);
+    this.withCases.set(region, hasCases);
     return hasCases && arch.jumpsToSum(code, at) && !arch.isComputedJump(code, at);
   }
 
@@ -116,7 +138,8 @@ class SumFinder extends BackwardWalk {
     if (made !== Made.Copied) {
       if (!this.isFirstVisit(Visit.Sum, code, at, place)) return;
       const doubts = Number(!this.doubtful) + Number(this.sources.isShort);
-      this.sums.push(describeSum(this.analysis, code, at, place, doubts));
+      const spend = (steps: number) => void (this.stepsLeft -= steps);
+      this.sums.push(describeSum(this.analysis, code, at, place, doubts, spend));
       // A key hides a pointer, and the pointer may be a sum.
       if (made === Made.Summed) return;
     } else if (this.isReturning && place === sourceReader.returnAddress && this.isInFrame()) {
@@ -139,6 +162,10 @@ class SumFinder extends BackwardWalk {
     this.isBeyondCall = true;
     this.run();
     this.traceVariables();
+    if (this.stepsLeft >= 0) return;
+    const unseen = new Sum(this.lastCode!, this.lastAt, 0);
+    unseen.base = Term.Stored;
+    this.sums.push(unseen);
   }
 
   protected end(): void {
@@ -163,10 +190,11 @@ class SumFinder extends BackwardWalk {
     const { analysis, variables, sources } = this;
     const { sourceReader } = analysis.arch;
     const { symbols } = analysis.object;
-    while (this.hasNewVariables) {
+    while (this.hasNewVariables && this.stepsLeft >= 0) {
       this.hasNewVariables = false;
       for (const code of analysis.codes) {
         const table = code.section.relocations;
+        this.stepsLeft -= table?.count ?? 0;
         for (let index = 0; table && index < table.count; index++) {
           const offsets = variables.get(symbols.section(table.symbol(index)));
           const at = offsets ? code.instructionAt(table.offset(index)) : -1;

@@ -69,8 +69,10 @@ export function describeSum(
   at: number,
   place: number,
   doubts: number,
+  spend: (steps: number) => void,
 ): Sum {
   const look = (steps: number) => {
+    spend(steps);
     const sum = new Sum(code, at, doubts);
     sum.base = addUp(analysis, sum, code, at, place, steps, 0);
     return sum;
@@ -103,7 +105,8 @@ function addUp(
     const isIndex = (sources.indices & (1 << index)) !== 0;
     const walk = new TermWalk(analysis, sum, isIndex, steps, depth);
     terms.push(walk.from(code, at, inputs[index]!));
-    if (depth === 0 && inputs.includes(walk.table) && terms.at(-1) === (Term.Index | Term.Entry))
+    const addsItsTable = walk.table !== inputs[index] && inputs.includes(walk.table);
+    if (depth === 0 && addsItsTable && terms.at(-1) === (Term.Index | Term.Entry))
       sum.isSelfRelative = true;
   }
   const anchor = terms.findIndex((term) => term & Term.Named && !(term & Term.Foreign));
