@@ -75,7 +75,9 @@ test.each(LIBRARIES)('%s %s is padded and equals its original', (arch, name) => 
   const bare = functions.filter((item) => !item.padded || item.records !== 1);
   expect(faults).toEqual([]);
   expect(bare.filter(({ names }) => !names.some((item) => skipped.includes(item)))).toEqual([]);
-  expect(skipped.length / functions.length).toBeLessThan(0.005);
+  // libgcc's `__morestack` calls its return address plus one, which holds its section.
+  const others = skipped.filter((item) => !/^__(morestack|stack_split)/.test(item));
+  expect(others.length / functions.length).toBeLessThan(0.005);
   assertEquivalent([original], [rewritten]);
 });
 

@@ -3,7 +3,8 @@
  * detour, tables of narrow offsets, labels with a type. Each must compute what it did. Compiled
  * code that looks like them must keep all its pads.
  */
-const { compileText, execute, gnuTool, link, rewrite, run } = require('../support');
+const path = require('node:path');
+const { compileText, execute, gnuTool, link, rewrite, run, tempDir } = require('../support');
 
 const MACROS = `
 .macro local name
@@ -434,6 +435,51 @@ describe.each([
   });
 });
 
+/** C that counts from `base`, which holds the first of a row, by ways that hide the jump. */
+const COUNTING = {
+  'a stack argument': `N long go(long a, long b, long c, long d, long e, long f, long g, long h, fn p) { return p(); }
+    long run(long i) { return go(0, 0, 0, 0, 0, 0, 0, 0, (fn)(base + 16 * i)); }`,
+  'a result through a pointer': `N void set(long i, fn *p) { *p = (fn)(base + 16 * i); }
+    long run(long i) { fn p; set(i, &p); return p(); }`,
+  'a variable behind the GOT': `fn current; N void set(long i) { current = (fn)(base + 16 * i); }
+    long run(long i) { set(i); return current(); }`,
+  'a result through the GOT': `N fn get(long i) { return (fn)(base + 16 * i); }
+    long run(long i) { return get(i)(); }`,
+  'a loop': 'long run(long i) { char *volatile p = base; while (i--) p += 16; return ((fn)p)(); }',
+  'a tag that is shifted out':
+    'long run(long i) { return ((fn)(((long)base << 8 >> 8) + 16 * i))(); }',
+  'a table of offsets beside a switch': `volatile int k = 1, z; int offsets[] = {0, 16, 32};
+    long run(long i) {
+      switch (k) { case 0: z = 1; break; case 1: z += 3; break; case 2: z *= 7; break;
+                   case 3: z ^= 9; break; case 4: z -= k; break; case 5: z = k; }
+      return ((fn)(base + offsets[i]))();
+    }`,
+};
+
+describe.each(
+  [
+    ['x86_64', X86_ROW, '-O0'],
+    ['x86_64', X86_ROW, '-O2'],
+    ['aarch64', ARM_ROW, '-O2'],
+  ].map(([arch, stubs, level]) => [arch, level, stubs]),
+)('counting in C for %s at %s', (arch, level, stubs) => {
+  test.each(Object.entries(COUNTING))('%s', (_, body) => {
+    const source = `__asm__(${JSON.stringify(MACROS + stubs)});
+      #define N __attribute__((noipa))
+      typedef long (*fn)(void);
+      extern char f0[] __attribute__((visibility("hidden")));
+      __attribute__((visibility("hidden"))) char *base = f0;
+      ${body}`;
+    const object = compileText('counting.c', source, { arch, flags: [level, '-fPIC', '-fno-plt'] });
+    const driver = compileText('main.c', CALLS_RUN, { arch });
+    const outputOf = (file) => execute(link([driver, file], { arch }), { arch });
+    const { files, functions } = rewrite([object], PAD);
+    expect(new Set(outputOf(object).trim().split(' ')).size).toBe(3);
+    expect(outputOf(files[0])).toBe(outputOf(object));
+    expect(functions.find(({ name }) => name === 'f1').pad).toBeUndefined();
+  });
+});
+
 const ORDINARY = `
   typedef long (*fn)(long);
   long a(long x) { return x + 1; }
@@ -452,6 +498,11 @@ const ORDINARY = `
     add: r++; goto *(&&add + table[*s++]);
     twice: r *= 2; goto *(&&add + table[*s++]);
     end: return r;
+  }
+  long resumed(long *at) {
+    goto *(&&first + *at);
+    first: *at = &&second - &&first; return current(1);
+    second: return current(2);
   }`;
 
 const LOADER = `
@@ -473,5 +524,13 @@ describe.each(['x86_64', 'aarch64'])('compiled code for %s keeps its pads', (arc
     expect(run(gnuTool(arch, 'nm'), [object])).toMatch(holds);
     const loader = compileText('loader.c', LOADER, { arch, compiler, flags: flags.split(' ') });
     expect(rewrite([object, loader], PAD).functions.filter(({ pad }) => !pad)).toEqual([]);
+  });
+
+  test('but not a loader whose compiler has left no mark, since assembly looks the same', () => {
+    const bare = path.join(tempDir(), 'loader.o');
+    const loader = compileText('loader.c', LOADER, { arch, flags: ['-O2'] });
+    run(gnuTool(arch, 'objcopy'), ['-R', '.comment', loader, bare]);
+    const reasons = rewrite([bare], PAD).functions.map(({ skips }) => skips[0]?.reason);
+    expect(reasons).toEqual(Array(3).fill('unexplained-address'));
   });
 });

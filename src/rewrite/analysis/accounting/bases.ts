@@ -23,12 +23,12 @@ import {
   accountForOwnLabels,
   accountForUnknownBases,
   hasSureUnknownBase,
-  holdRow,
   isOwnLabel,
   mayBeBasesAnywhere,
   type Pointer,
 } from './open-sums';
 import { isOffsetFromGot, variableOf } from './operands';
+import { holdRow, isInRow } from './rows';
 import { findSums } from './sums';
 import { operandsOf, type Sum, Term } from './terms';
 import type { IndirectTransfers } from './transfers';
@@ -118,8 +118,11 @@ function causeOfSum(reference: Reference): string {
   return `code adds a variable to the address that ${placeOf(reference)} takes`;
 }
 
-function accountForLandings(reference: Reference, { isAnywhere, offsets }: Landings): void {
+function accountForLandings(reference: Reference, landings: Landings): void {
+  const { isAnywhere, offsets, isComputedWith } = landings;
   if (isAnywhere) holdForSum(reference);
+  // The jump may be out of sight, but only in a row does counting lead to other functions.
+  else if (isComputedWith && isInRow(reference.to)) holdRow(reference.to, causeOfSum(reference));
   for (const offset of offsets) pinOffset(reference, offset);
   if (offsets.length > 0) keepAddress(reference.to);
 }
@@ -138,7 +141,8 @@ function accountForSlots(analysis: Analysis, chase: Chase, slots: Slots): void {
       const pointers = slots.get(id)!.get(address + reads[index + 1]!);
       if (!pointers) continue;
       const landings = chase.fromLoad(user, reads[index]!);
-      if (!landings.isAnywhere && landings.offsets.length === 0) continue;
+      if (!landings.isComputedWith && !landings.isAnywhere && landings.offsets.length === 0)
+        continue;
       for (const pointer of pointers) accountForLandings(pointer, landings);
     }
   };

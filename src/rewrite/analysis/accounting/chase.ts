@@ -37,6 +37,8 @@ export class Landings {
   isReadByCaller = false;
   /** Whether it, or a sum with it, gets into memory or a vector register. */
   isStored = false;
+  /** Whether anything is computed from it, wherever that goes. */
+  isComputedWith = false;
   /** Whether it was not followed to its end. */
   isCutShort = false;
   /** The instructions that store the address itself outside the frame. */
@@ -120,6 +122,7 @@ export class Chase {
       landings.isReadByCaller ||= lead.wasReturned && offset + amount !== 0;
     } else if (step !== Step.None && step !== Step.Measure && step !== Step.Order) {
       let location = result.destination;
+      landings.isComputedWith ||= offset !== LESS_THE_GOT && (step !== Step.Move || amount !== 0);
       if (location === IN_MEMORY) {
         landings.isStored = true;
         this.analysis.arch.valueTracker.frameAccess(code.bytes, at, result);
@@ -198,6 +201,10 @@ export class Chase {
     if (reads & (1 << location)) {
       valueTracker.step(code.bytes, at, location, this.result);
       this.landings.isStored ||= this.use.vector.writes !== 0;
+      // As by a shift or a mask, whose result is not followed.
+      const isChanged =
+        this.result.step === Step.None && (overwrites & ~convention.stackPointer) !== 0;
+      this.landings.isComputedWith ||= isChanged;
       const isInPlace = this.result.step !== Step.None && this.result.destination === location;
       this.apply(lead, at);
       if (isInPlace) return false;

@@ -7,7 +7,8 @@ import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region, Use } from '../model/code';
 import { pinBetween } from '../model/pin-code';
 import { compilerOf } from '../producers';
-import { holdRegions, holdSection, keepAddress, placeName } from './hold';
+import { holdSection, placeName } from './hold';
+import { holdRow, isInRow } from './rows';
 import { operandsOf, type Sum, Term } from './terms';
 
 /** A pointer to a function, and whether the object puts it into memory or a vector register. */
@@ -23,9 +24,10 @@ export function hasSureUnknownBase(sum: Sum): boolean {
 }
 
 /** Whether `accountForUnknownBases` could hold anything, and so needs the sums of all functions. */
-export function mayBeBasesAnywhere({ codes }: Analysis, pointers: Reference[]): boolean {
+export function mayBeBasesAnywhere({ codes, object }: Analysis, pointers: Reference[]): boolean {
   const isBare = (region: Region) => !region.hasFrame && region.instructionCount > 0;
   if (pointers.length === 0) return false;
+  if (compilerOf(object) === undefined) return true;
   return (
     pointers.some(({ to }) => isInRow(to)) || codes.some(({ regions }) => regions.some(isBare))
   );
@@ -35,8 +37,8 @@ export function mayBeBasesAnywhere({ codes }: Analysis, pointers: Reference[]): 
  * Where the base of a sum is read from memory, each pointer that gets into memory may be that base.
  *
  * Loaders and JIT compilers go to such sums too, and compiled code seems to on paths that never
- * run. But nobody knows the size of a function that a compiler is yet to make. So in code that
- * looks compiled, and where the base is passed in, only rows of functions of one size count.
+ * run. But nobody knows the size of a function that a compiler is yet to make. So in a compiler's
+ * object, and where the base is passed in, only rows of functions of one size count.
  */
 export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers: Pointer[]): void {
   const open = sums.filter(hasUnknownBase);
@@ -45,53 +47,17 @@ export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers
     ({ base, doubts }) => base & (Term.Stored | Term.Offset) && doubts < 2,
   );
   if (!possible) return;
-  // Assembly stands out by having no unwind entry; in a compiler's object, where the rest has.
+  // In a compiler's object, assembly stands out by having no unwind entry where the rest has.
   const hasMark = compilerOf(analysis.object) !== undefined;
   const isCompiled = (region: Region, { code, at }: Sum) =>
-    hasMark
-      ? region.hasFrame || !code.regionAt(at).hasFrame
-      : region.hasFrame && code.regionAt(at).hasFrame;
+    hasMark && (region.hasFrame || !code.regionAt(at).hasFrame);
   const causeOf = ({ code, at }: Sum) =>
     `the sum at ${placeName(code, at)} is jumped to, and its base is not known`;
-  const inRows = new Set<Region>();
   for (const [{ to }, isStored] of pointers) {
     if (sure && isStored && !isCompiled(to, sure))
       holdSection(to.code, 'unexplained-address', causeOf(sure));
-    else if (!inRows.has(to)) holdRow(to, causeOf(possible), inRows);
+    else if (isInRow(to)) holdRow(to, causeOf(possible));
   }
-}
-
-const strideOf = ({ start, limit }: Region) => limit - start;
-const sizeOf = ({ start, codeEnd }: Region) => codeEnd - start;
-
-function alikeTo(member: Region) {
-  const stride = strideOf(member.next ? member : (member.previous ?? member));
-  // The last of a section has no fill behind it.
-  return (other: Region | undefined): other is Region =>
-    other !== undefined &&
-    sizeOf(other) === sizeOf(member) &&
-    (strideOf(other) === stride || !other.next);
-}
-
-/** Whether it is one of three or more neighbours of one size. */
-function isInRow(member: Region): boolean {
-  const { previous, next } = member;
-  if (!previous && !next) return false;
-  const isAlike = alikeTo(member);
-  if (isAlike(previous) && (isAlike(next) || isAlike(previous.previous))) return true;
-  return isAlike(next) && isAlike(next.next);
-}
-
-/** Holds the row that `member` is in, if any, and adds the others of it to `inRows`. */
-export function holdRow(member: Region, cause: string, inRows = new Set<Region>()): void {
-  if (!isInRow(member)) return;
-  const isAlike = alikeTo(member);
-  let first = member;
-  let last = member;
-  while (isAlike(first.previous)) inRows.add((first = first.previous));
-  while (isAlike(last.next)) inRows.add((last = last.next));
-  holdRegions(first, last, 'unexplained-address', cause);
-  keepAddress(member);
 }
 
 /**

@@ -325,6 +325,8 @@ export class RegionFindings {
   cause: string | undefined = undefined;
   /** Whether its address is computed with, read, or listed in a table of unknown purpose. */
   isMoreThanPointer = false;
+  /** Whether `holdRow` has dealt with every row that it is in. */
+  isInHeldRow = false;
   /** Why nothing may come between it and the bytes before it. */
   prefixObstacle: SkipReason | undefined = undefined;
 }
