@@ -24,21 +24,20 @@ import {
   accountForUnknownBases,
   hasSureUnknownBase,
   isOwnLabel,
-  mayBeBasesAnywhere,
+  mayHoldAssembly,
   type Pointer,
 } from './open-sums';
 import { isOffsetFromGot, variableOf } from './operands';
 import { holdRow, isInRow } from './rows';
 import { findSums } from './sums';
 import { operandsOf, type Sum, Term } from './terms';
-import type { IndirectTransfers } from './transfers';
 
 /** By section id and offset, the words that hold or are given a function's address. */
 type Slots = Map<number, Map<number, Reference[]>>;
 
 const VARIES = Term.Foreign | Term.Entry | Term.Counted;
 
-export function accountForBases(analysis: Analysis, transfers: IndirectTransfers): void {
+export function accountForBases(analysis: Analysis): void {
   const pointers: Reference[] = [];
   const labels: Reference[] = [];
   for (const reference of analysis.references) {
@@ -50,15 +49,21 @@ export function accountForBases(analysis: Analysis, transfers: IndirectTransfers
   const chaseOf = () => (chase ??= new Chase(analysis));
   if (pointers.length > 0 || labels.length > 0) {
     const takers = [...pointers, ...labels].flatMap(({ from }) => from?.owner ?? []);
-    const sums = mayBeBasesAnywhere(analysis, pointers)
-      ? transfers.sums
-      : findSums(analysis, new Set(takers));
+    const hasRow = pointers.some(({ to }) => isInRow(to));
+    const needsAll = hasRow || (pointers.length > 0 && mayHoldAssembly(analysis));
+    // A sum in doubt holds no more than a row, or the neighbours of a label.
+    const sums = findSums(
+      analysis,
+      needsAll ? undefined : new Set(takers),
+      hasRow || labels.length > 0,
+    );
     if (labels.length > 0) accountForOwnLabels(analysis, sums, labels);
     if (pointers.length > 0) accountForPointers(analysis, chaseOf(), pointers, sums);
   }
   // For an address that gets away from its chase.
   let hasSum: boolean | undefined;
-  const goesToSum = () => (hasSum ??= transfers.sums.some(hasSureUnknownBase));
+  const goesToSum = () =>
+    (hasSum ??= findSums(analysis, undefined, false).some(hasSureUnknownBase));
   accountForSectionStarts(analysis, chaseOf, goesToSum);
   for (const region of analysis.functions)
     accountForReturnAddress(analysis, chaseOf, goesToSum, region);

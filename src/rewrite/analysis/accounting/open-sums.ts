@@ -23,14 +23,10 @@ export function hasSureUnknownBase(sum: Sum): boolean {
   return sum.doubts === 0 && hasUnknownBase(sum);
 }
 
-/** Whether `accountForUnknownBases` could hold anything, and so needs the sums of all functions. */
-export function mayBeBasesAnywhere({ codes, object }: Analysis, pointers: Reference[]): boolean {
+/** If not, `accountForUnknownBases` can hold nothing but rows. */
+export function mayHoldAssembly({ codes, object }: Analysis): boolean {
   const isBare = (region: Region) => !region.hasFrame && region.instructionCount > 0;
-  if (pointers.length === 0) return false;
-  if (compilerOf(object) === undefined) return true;
-  return (
-    pointers.some(({ to }) => isInRow(to)) || codes.some(({ regions }) => regions.some(isBare))
-  );
+  return compilerOf(object) === undefined || codes.some(({ regions }) => regions.some(isBare));
 }
 
 /**

@@ -20,7 +20,11 @@ const STEPS_PER_BYTE = 4;
 const FEWEST_STEPS = 50_000;
 
 /** Looks at the transfers of the functions `owners`, or at all. */
-export function findSums(analysis: Analysis, owners?: Set<Region>): Sum[] {
+export function findSums(
+  analysis: Analysis,
+  owners: Set<Region> | undefined,
+  takesDoubtfulPaths: boolean,
+): Sum[] {
   if (owners?.size === 0) return [];
   const finder = new SumFinder(analysis);
   const { words, length } = analysis.controls;
@@ -30,7 +34,7 @@ export function findSums(analysis: Analysis, owners?: Set<Region>): Sum[] {
     const at = words[entry + Control.At]!;
     if (!owners || owners.has(code.regionAt(at).owner)) finder.traceTransfer(code, at);
   }
-  finder.finish();
+  finder.finish(takesDoubtfulPaths);
   return finder.sums;
 }
 
@@ -155,9 +159,9 @@ class SumFinder extends BackwardWalk {
     else this.queue(code, at, place);
   }
 
-  finish(): void {
+  finish(takesDoubtfulPaths: boolean): void {
     this.traceVariables();
-    for (const lead of this.doubtful!) this.queue(...lead);
+    for (const lead of takesDoubtfulPaths ? this.doubtful! : []) this.queue(...lead);
     this.doubtful = undefined;
     this.isBeyondCall = true;
     this.run();

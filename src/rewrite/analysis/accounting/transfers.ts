@@ -3,21 +3,12 @@ import { formOf, Kind, kindOf } from '../../../arch/instruction';
 import type { Analysis } from '../model/analysis';
 import type { Code, Region } from '../model/code';
 import { Control, exitsOf, NO_ENTRY } from '../model/control-log';
-import { findSums } from './sums';
-import type { Sum } from './terms';
 
 export class IndirectTransfers {
   private readonly byRegion = new Map<Region, number[]>();
   private readonly computing = new Map<Region | Code, boolean>();
 
-  private found: Sum[] | undefined;
-
   constructor(private readonly analysis: Analysis) {}
-
-  /** All that the object goes to, but for switches with relocations. */
-  get sums(): Sum[] {
-    return (this.found ??= findSums(this.analysis));
-  }
 
   /** Those through a GOT slot or another pointer that a relocation names are left out. */
   in(region: Region): number[] {
