@@ -3,7 +3,7 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { compileText, run, tempDir } = require('../../test/support');
 const { sourceDirectory } = require('./inputs');
-const { env, median, medians } = require('./measure');
+const { env, medians } = require('./measure');
 
 const USES_BOTH = `#include <iostream>
 #include <openssl/evp.h>
@@ -21,14 +21,17 @@ function cpuSeconds(command, cwd) {
   return Number(user) + Number(system);
 }
 
-/** As Lua's own Makefile: one archive and two programs. The compiles are the same either way. */
+/**
+ * As Lua's own Makefile: one archive and two programs. The compiles are the same either way, and are
+ * timed between the links, since the machine's speed drifts.
+ */
 function buildOfLua(command, features) {
   const cwd = tempDir();
   const source = sourceDirectory('lua');
   const sources = fs.readdirSync(source).filter((name) => name.endsWith('.c'));
   const members = sources.filter((name) => !/^luac?\.c$/.test(name));
   const paths = sources.map((name) => path.join(source, name));
-  const compiling =
+  const compiling = () =>
     cpuSeconds(['gcc', '-O2', '-w', '-DLUA_USE_POSIX', '-c', ...paths], cwd) +
     cpuSeconds(['ar', 'rcs', 'liblua.a', ...members.map((name) => name.replace(/c$/, 'o'))], cwd);
   const linking = (flags) =>
@@ -37,8 +40,11 @@ function buildOfLua(command, features) {
       cwd,
     );
   const cold = () => linking(flagsFor(command, ...features, '--cache-dir', tempDir()));
-  const rounds = [1, 2, 3].map(() => [cold(), linking('')]);
-  return [0, 1].map((column) => compiling + median(rounds.map((round) => round[column])));
+  const rounds = [1, 2, 3, 4, 5].map(() => {
+    const shared = compiling();
+    return [shared + cold(), shared + linking('')];
+  });
+  return rounds.sort((a, b) => a[0] / a[1] - b[0] / b[1])[2];
 }
 
 /** Wall times in seconds. */
@@ -53,7 +59,7 @@ function largeLink(command, features) {
   const first = (performance.now() - start) / 1000;
   const flagged = ['g++', ...flagsFor(command, ...options).split(' '), ...args];
   const commands = [['g++', ...args], ['node', '-e', '0'], flagged, linked];
-  const [plain, node, ldflags, link] = medians(commands, { rounds: 9 });
+  const [plain, node, ldflags, link] = medians(commands, { rounds: 31 });
   return { first, plain, node, ldflags, link };
 }
 
