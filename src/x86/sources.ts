@@ -33,6 +33,8 @@ const enum Does {
   Copy,
   Scale,
   Key,
+  /** Arithmetic on floating-point numbers, which makes no address. */
+  Float,
 }
 
 /** By map and opcode. */
@@ -57,6 +59,7 @@ list(
 );
 list(Does.Scale, [0x190, 0x19f], [0x1af, 0x1af], [0x1b6, 0x1b7], [0x1be, 0x1bf], [0x2f7, 0x2f7]);
 list(Does.Key, [0x30, 0x35], [0x157, 0x157], [0x1ef, 0x1ef]);
+list(Does.Float, [0x151, 0x153], [0x158, 0x15f], [0x296, 0x2bf]);
 
 const fields = new Fields();
 const use = new RegisterUse();
@@ -133,6 +136,7 @@ function traceInputs(code: Uint8Array, sources: Sources): Made {
   const { map, opcode, reg, rm, base, index } = fields;
   const extension = reg & 7;
   let does: Does = DOES[map * 256 + opcode]!;
+  if (does === Does.Float) return Made.Copied;
   const isGroup = map === 0 && opcode >> 2 === 0x80 >> 2;
   if (isGroup) does = extension === 4 ? Does.Copy : Does.Sum;
   // A rotation loses nothing.

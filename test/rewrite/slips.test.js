@@ -534,3 +534,10 @@ describe.each(['x86_64', 'aarch64'])('compiled code for %s keeps its pads', (arc
     expect(reasons).toEqual(Array(3).fill('unexplained-address'));
   });
 });
+
+test('a difference of floating-point numbers is no sum of addresses', () => {
+  const body = 'movsd (%rsi), %xmm0; subsd 8(%rsi), %xmm0; movq %xmm0, %rax; jmp *%rax';
+  const source = MACROS + X86_INIT + fn('run', body) + fn('f0', 'ret');
+  const object = compileText('float.s', source, { arch: 'x86_64' });
+  expect(rewrite([object], PAD).functions.filter(({ pad }) => !pad)).toEqual([]);
+});
