@@ -157,6 +157,8 @@ function traceWord(word: number, place: number, sources: Sources): Made {
   const before = wordAt(base, offset);
   const made = accesses ? traceStore(word, before, sources) : Made.Kept;
   if (made !== Made.Kept || before === place) return made;
+  // A pointer that steps through an array would give a new word in each turn of its loop.
+  if (base !== ZERO_OR_STACK) return Made.Lost;
   sources.add(before);
   return Made.Copied;
 }
