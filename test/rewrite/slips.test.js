@@ -543,7 +543,8 @@ test('a difference of floating-point numbers is no sum of addresses', () => {
 });
 
 test('a search through an array of pointers does not use up the steps of the walk', () => {
-  const search = '1: ldr x5, [x1, 8]; .rept 20; nop; .endr; ldr w4, [x1, 16]!; cbnz w4, 1b; br x5';
+  const search =
+    'mov x1, x0; 1: ldr x5, [x1, 8]; .rept 20; nop; .endr; ldr w4, [x1, 16]!; cbnz w4, 1b; br x5';
   const source = MACROS + ARM_INIT + fn('run', search) + fn('f0', 'ret');
   const object = compileText('search.s', source, { arch: 'aarch64' });
   expect(rewrite([object], PAD).functions.filter(({ pad }) => !pad)).toEqual([]);

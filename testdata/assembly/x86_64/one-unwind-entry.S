@@ -3,7 +3,8 @@
 GLOBAL(run)
   lea .Loffsets(%rip), %rax
   movzwl (%rax,%rdi,2), %eax
-  movq .Lpointer(%rip), %xmm0 /* where no address is followed */
+  movq .Lpointer(%rip), %xmm0
+  maxsd %xmm0, %xmm0 /* no address is followed through this */
   movq %xmm0, %rcx
   add %rcx, %rax
   jmp *%rax
