@@ -169,6 +169,11 @@ function accountForSlots(analysis: Analysis, chase: Chase, slots: Slots): void {
   }
 }
 
+function mayBeBase(landings: Landings, goesToSum: () => boolean): boolean {
+  const { isAnywhere, offsets, isStored, isCutShort } = landings;
+  return isAnywhere || offsets.length > 0 || ((isStored || isCutShort) && goesToSum());
+}
+
 /** The linker defines `__start_NAME` as the address of the section NAME. */
 function accountForSectionStarts(
   { codes, object: { symbols } }: Analysis,
@@ -185,12 +190,7 @@ function accountForSectionStarts(
       const name = symbols.name(table.symbol(index));
       const at = bySymbol.has(name) ? code.instructionAt(table.offset(index)) : -1;
       if (at < 0) continue;
-      const { isAnywhere, offsets, isStored, isCutShort } = chaseOf().fromOperand(
-        code.regionAt(at),
-        at,
-        index,
-      );
-      const isBase = isAnywhere || offsets.length > 0 || ((isStored || isCutShort) && goesToSum());
+      const isBase = mayBeBase(chaseOf().fromOperand(code.regionAt(at), at, index), goesToSum);
       for (const reached of isBase ? bySymbol.get(name)! : [])
         holdSection(reached, 'unexplained-address', `code jumps to a sum of ${name}`);
     }
@@ -213,12 +213,8 @@ function accountForReturnAddress(
     for (const call of chase.calls.to(callee)) pinBody(call.from!);
     return;
   }
-  const { isAnywhere, offsets, isReadByCaller, isStored, isCutShort } = chase.fromLoad(
-    callee,
-    body,
-  );
-  const isBase = isAnywhere || offsets.length > 0 || ((isStored || isCutShort) && goesToSum());
-  if (!isBase && !isReadByCaller) return;
+  const landings = chase.fromLoad(callee, body);
+  if (!mayBeBase(landings, goesToSum) && !landings.isReadByCaller) return;
   for (const call of chase.calls.to(callee)) {
     const cause = `code computes with the return address of the call at ${placeOf(call)}`;
     holdSection(call.from!.code, 'unexplained-address', cause);
