@@ -7,7 +7,7 @@ const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 
-/** A switch, labels as values, a cleanup, a cold part, pointers to functions, scratch-live calls. */
+/** A switch, labels as values, a cleanup, a cold part, pointers and sums that are called. */
 const LIBRARY = `
 int puts(const char *);
 static __attribute__((noinline)) int twice(int x) { return puts("") + 2 * x; }
@@ -17,6 +17,9 @@ int keep(int x, int y) { return leaf(x) + y; }
 int pass(int x, const char *y) { return leaf(x) ? puts(y) : 0; }
 int apply(int (*)(int), double);
 int give(int x) { hook = leaf; return apply(twice, x / 3.0) + 1; }
+int enter(char **base, long offset) { return ((int (*)(void))(*base + offset))() + hook(1); }
+static struct { int (*first)(int), (*second)(int); } pair = { twice, leaf };
+void *either(int x) { return x ? pair.first(x), &pair : 0; }
 void release(int *);
 int guard(int x) { __attribute__((cleanup(release))) int y = x; return hook(y); }
 int forward(int x) { return twice(x + 1); }

@@ -1,3 +1,4 @@
+import { ALL_REGISTERS } from '../arch/register-use';
 import { IN_MEMORY, Step, type ValueStep, type ValueTracker } from '../arch/values';
 import { readI32 } from '../bytes/integers';
 import { isImmediateSum, isLoadOrStore, isRegisterMove, isRegisterSum } from './idioms';
@@ -89,7 +90,7 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   result.set(bit(word, 22) ? Step.Access : Step.Move, IN_MEMORY, slot);
 }
 
-export const valueTracker: ValueTracker = { start, step, frameAccess };
+export const valueTracker: ValueTracker = { mayUse: () => ALL_REGISTERS, start, step, frameAccess };
 
 /** Saving the link register on the stack, signing it and returning to it are no use of it. */
 export function useOfReturnAddress(code: Uint8Array, at: number): Step {

@@ -39,6 +39,8 @@ export class ValueStep {
 }
 
 export interface ValueTracker {
+  /** At least the general registers that the instruction reads or writes. */
+  mayUse(code: Uint8Array, at: number): number;
   /** For the instruction at `at`, whose operand at `site` is an address or its GOT slot. */
   start(code: Uint8Array, at: number, site: number, isGotLoad: boolean, result: ValueStep): void;
   /** For the instruction at `at`, which reads `register`. */

@@ -87,7 +87,8 @@ export class Rewriter {
   }
 
   rewrite(object: InputObject, files?: DwoFiles): Rewritten {
-    const context = { ...this.context, dwoFiles: files };
+    // A key that is added behind a spread takes V8's slow path, for every object.
+    const context = { dwoFiles: files, ...this.context };
     const { bytes, report } = naming(object, () =>
       rewriteObject(object.bytes, this.options.settings, context, this.studies),
     );

@@ -12,6 +12,7 @@ import {
 } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
 import { asBuffer } from '../bytes/text';
+import { isAbsoluteMove } from './decoder/operands';
 import { Op } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
 import { mayUse, registerUse } from './registers/remembered-use';
@@ -23,6 +24,7 @@ const GENERAL = 0xffff;
 const RED_ZONE = 128;
 const DEEPEST_FRAME = 0x10000;
 const GROUP_5 = 0xff;
+const STORE_TO_ABSOLUTE = 0xa3;
 const POP = 0x58;
 const REX_B = 0x41;
 const TOP = wordAt(RSP, 0);
@@ -76,6 +78,7 @@ function displacement(code: Uint8Array): number {
 }
 
 function operandWord(code: Uint8Array): number {
+  if (fields.map === 0 && isAbsoluteMove(fields.opcode)) return wordAt(NO_BASE, 0);
   if (fields.rm !== NO_REGISTER || fields.immediateAt === fields.modrmAt) return NO_PLACE;
   const { base, index } = fields;
   if (base === NO_REGISTER) return wordAt(NO_BASE, 0);
@@ -131,6 +134,11 @@ function traceAddress(code: Uint8Array, sources: Sources): Made {
   return sources.count + Number(sources.hasConstant) > 1 ? Made.Summed : Made.Copied;
 }
 
+function isPlainStore(opcode: number): boolean {
+  const either = opcode | 1;
+  return either === Op.MovTo || either === Op.MovImmediate || either === STORE_TO_ABSOLUTE;
+}
+
 /** For the instruction in `fields` and `use`. */
 function traceInputs(code: Uint8Array, sources: Sources): Made {
   const { map, opcode, reg, rm, base, index } = fields;
@@ -147,8 +155,7 @@ function traceInputs(code: Uint8Array, sources: Sources): Made {
   if (word !== NO_PLACE) {
     const isOperand = map === 0 && does !== Does.Scale && !isGroup && opcode < Op.MovFrom;
     general &= ~((1 << base) | (1 << index)) | (isOperand ? 1 << reg : 0);
-    const isStore = map === 0 && (opcode >> 1 === Op.MovTo >> 1 || opcode >> 1 === 0xc6 >> 1);
-    if (!isStore) sources.add(word, isIndex);
+    if (map > 0 || !isPlainStore(opcode)) sources.add(word, isIndex);
   }
   if (map === 0 && (opcode >> 4 === 5 || opcode >> 2 === 0x68 >> 2 || opcode >= 0x8f)) {
     if (rm !== RSP) general &= ~Reg.Rsp;
@@ -229,7 +236,7 @@ function writesMemory(): boolean {
   }
   if (opcode < 0x38) return (opcode & 2) === 0;
   if (opcode >> 2 === 0x80 >> 2) return extension !== 7;
-  if (opcode >= 0x86 && opcode <= Op.MovTo) return true;
+  if (opcode >> 1 === Op.Xchg >> 1 || isPlainStore(opcode)) return true;
   if (opcode >> 1 === Op.Group3 >> 1) return extension >> 1 === 1;
   return opcode >= 0xfe ? extension < 2 : opcode >= 0xc0 && opcode <= 0xd3;
 }

@@ -4,6 +4,7 @@ import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
 import { NONE, type Operands, readOperands } from './decoder/operands';
 import { displacementOf, immediateOf, moveDestination, Op, sumDestination } from './idioms';
+import { mayUse } from './registers/remembered-use';
 
 const ADD_TO_RAX = 0x05;
 const SUB_FROM_RAX = 0x2d;
@@ -118,7 +119,7 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   result.set(replaces ? Step.Move : Step.Access, IN_MEMORY, word);
 }
 
-export const valueTracker: ValueTracker = { start, step, frameAccess };
+export const valueTracker: ValueTracker = { mayUse, start, step, frameAccess };
 
 export function useOfReturnAddress(code: Uint8Array, at: number): Step {
   const operands = readOperands(code, at);

@@ -188,6 +188,29 @@ const X86 = {
       fn('f1', 'mov $2, %eax; nop; ret'),
     THROUGH_HEAP,
   ],
+  'a base in the heap that a function with no unwind entry adds to first': [
+    /add +0x8\(%rsi\),%rax/,
+    `.ident "GCC: 12"; .globl other; .type other, @function
+      other: mov (%rsi), %rax; add 8(%rsi), %rax; jmp *%rax; .size other, . - other\n` +
+      fn('init', 'lea f0(%rip), %rax; mov %rax, (%rdi); movq $f1 - f0, 16(%rdi); ret') +
+      fn('run', 'mov (%rsi), %rax; add 16(%rsi), %rax; jmp *%rax') +
+      `.globl f0, f1; .type f0, @function; f0: mov $1, %eax; ret; .size f0, . - f0
+       .type f1, @function; f1: mov $2, %eax; nop; ret; .size f1, . - f1`,
+    THROUGH_HEAP,
+  ],
+  'a sum behind so many other jumps that the walk gives up': [
+    /jmp +\*0x7d0\(%rsp\)/,
+    `.ident "GCC: 12"\n` +
+      fn(
+        'tangle',
+        `lea f0(%rip), %rcx; .rept 2000; nop; .endr; .set n, 0
+         .rept 400; .set n, n + 8; jz 1f; jmp *n(%rsp); 1: nop; .endr; ret`,
+      ) +
+      fn('run', `lea f0(%rip), %rax; ${LONG_WAY}; imul $f1 - f0, %rdi; add %rdi, %rax; jmp *%rax`) +
+      fn('f0', 'mov $1, %eax; ret; nop') +
+      fn('f1', 'mov $2, %eax; nop; ret') +
+      fn('f2', 'mov $3, %eax; nop; nop; ret'),
+  ],
   'a sum from the heap that is passed on, behind a join': [
     /jmp +\*%rdx/,
     X86_INIT +
@@ -456,13 +479,14 @@ const COUNTING = {
     }`,
 };
 
-describe.each(
-  [
-    ['x86_64', X86_ROW, '-O0'],
-    ['x86_64', X86_ROW, '-O2'],
-    ['aarch64', ARM_ROW, '-O2'],
-  ].map(([arch, stubs, level]) => [arch, level, stubs]),
-)('counting in C for %s at %s', (arch, level, stubs) => {
+describe.each([
+  ['x86_64', '-O0 -fPIC -fno-plt', X86_ROW],
+  ['x86_64', '-O2 -fPIC -fno-plt', X86_ROW],
+  ['x86_64', '-O2 -fno-pic -mcmodel=large', X86_ROW],
+  ['aarch64', '-O2 -fPIC -fno-plt', ARM_ROW],
+])('counting in C for %s under %s', (arch, flags, stubs) => {
+  const build = { arch, pic: flags.includes('-fPIC') };
+
   test.each(Object.entries(COUNTING))('%s', (_, body) => {
     const source = `__asm__(${JSON.stringify(MACROS + stubs)});
       #define N __attribute__((noipa))
@@ -470,9 +494,9 @@ describe.each(
       extern char f0[] __attribute__((visibility("hidden")));
       __attribute__((visibility("hidden"))) char *base = f0;
       ${body}`;
-    const object = compileText('counting.c', source, { arch, flags: [level, '-fPIC', '-fno-plt'] });
+    const object = compileText('counting.c', source, { arch, flags: flags.split(' ') });
     const driver = compileText('main.c', CALLS_RUN, { arch });
-    const outputOf = (file) => execute(link([driver, file], { arch }), { arch });
+    const outputOf = (file) => execute(link([driver, file], build), build);
     const { files, functions } = rewrite([object], PAD);
     expect(new Set(outputOf(object).trim().split(' ')).size).toBe(3);
     expect(outputOf(files[0])).toBe(outputOf(object));

@@ -23,6 +23,11 @@ export const VECTOR = 0x10000;
 
 const SPECIAL_WITH_MODRM = [0x00, 0x8d, 0x8f, 0xc7, 0xf6, 0xf7, 0xfe, 0xff, 0x0f1f, 0x0f38, 0x0f3a];
 
+/** `movabs` between %rax and an address of 64 bits, as in the large code model. */
+export function isAbsoluteMove(opcode: number): boolean {
+  return opcode >> 2 === 0xa0 >> 2;
+}
+
 /** For the few instructions around an idiom; `at` must start a valid instruction. */
 export function readOperands(code: Uint8Array, start: number): Operands {
   let at = start;
@@ -58,6 +63,12 @@ export function readOperands(code: Uint8Array, start: number): Operands {
   if (hasModRM || SPECIAL_WITH_MODRM.includes(opcode)) readModRM(code, at, rex, operands);
   else if (opcode >> 4 === 5 || opcode >> 4 === 0xb) {
     operands.register = (opcode & 7) | ((rex & 1) << 3);
+  } else if (isAbsoluteMove(opcode)) {
+    // It does what the ordinary move of that direction and size does.
+    operands.opcode = 0x88 | ((opcode & 3) ^ 2);
+    operands.register = 0;
+    operands.displacementAt = at;
+    operands.displacementSize = 8;
   }
   return operands;
 }

@@ -25,6 +25,7 @@ import {
   hasSureUnknownBase,
   isOwnLabel,
   mayHoldAssembly,
+  pinNeighbours,
   type Pointer,
 } from './open-sums';
 import { isOffsetFromGot, variableOf } from './operands';
@@ -57,16 +58,26 @@ export function accountForBases(analysis: Analysis): void {
       needsAll ? undefined : new Set(takers),
       hasRow || labels.length > 0,
     );
-    if (labels.length > 0) accountForOwnLabels(analysis, sums, labels);
-    if (pointers.length > 0) accountForPointers(analysis, chaseOf(), pointers, sums);
+    if (!sums) holdUntraced(pointers, labels);
+    if (sums && labels.length > 0) accountForOwnLabels(analysis, sums, labels);
+    if (sums && pointers.length > 0) accountForPointers(analysis, chaseOf(), pointers, sums);
   }
   // For an address that gets away from its chase.
   let hasSum: boolean | undefined;
   const goesToSum = () =>
-    (hasSum ??= findSums(analysis, undefined, false).some(hasSureUnknownBase));
+    (hasSum ??= findSums(analysis, undefined, false)?.some(hasSureUnknownBase) ?? true);
   accountForSectionStarts(analysis, chaseOf, goesToSum);
   for (const region of analysis.functions)
     accountForReturnAddress(analysis, chaseOf, goesToSum, region);
+}
+
+function holdUntraced(pointers: Reference[], labels: Reference[]): void {
+  for (const pointer of pointers) {
+    if (pointer.to.code.isHeld) continue;
+    const cause = `the jumps are too involved to trace, and may use the address at ${placeOf(pointer)}`;
+    holdSection(pointer.to.code, 'unexplained-address', cause);
+  }
+  labels.forEach(pinNeighbours);
 }
 
 function accountForPointers(analysis: Analysis, chase: Chase, taken: Reference[], sums: Sum[]) {

@@ -57,9 +57,9 @@ export class Chase {
   readonly calls: DirectCalls;
   private readonly use = new RegisterUse();
   private readonly result = new ValueStep();
-  private readonly leads: Lead[] = [];
+  private leads: Lead[] = [];
   /** Each join that was passed, with the offset that the location held there the last time. */
-  private readonly joins: Lead[] = [];
+  private joins: Lead[] = [];
   private landings = new Landings();
   private stepsLeft = 0;
 
@@ -89,11 +89,10 @@ export class Chase {
   }
 
   private run(code: Code, at: number, offset: number): Landings {
-    const { leads, joins } = this;
+    const leads: Lead[] = (this.leads = []);
+    this.joins = [];
     this.landings = new Landings();
     this.stepsLeft = LONGEST_CHASE;
-    leads.length = 0;
-    joins.length = 0;
     this.apply({ code, at, location: IN_MEMORY, offset, wasReturned: false }, at);
     // Breadth first, so that one long callee cannot use up the steps before the code behind its
     // call is seen.
@@ -148,15 +147,22 @@ export class Chase {
   /** Goes straight on until the lead's location is overwritten. */
   private pursue(lead: Lead): void {
     const { arch } = this.analysis;
-    const { general } = arch.convention;
+    const { general, stackPointer, framePointer } = arch.convention;
     const { code, location } = lead;
+    const { bytes, marks } = code;
     const mask = location < FIRST_WORD ? 1 << location : 0;
+    const watched = mask || stackPointer | framePointer;
     for (let { at } = lead; code.isInstruction(at) && this.stepsLeft-- > 0;) {
-      if (code.marks[at]! & Mark.Target && !this.isNews(lead, at)) return;
-      const instruction = arch.decode(code.bytes, at, code.bytes.length);
-      if (!(mask ? this.passRegister(lead, at) : this.passWord(lead, at))) return;
+      if (marks[at]! & Mark.Target && !this.isNews(lead, at)) return;
+      const isUsed = (arch.valueTracker.mayUse(bytes, at) & watched) !== 0;
+      if (isUsed && !(mask ? this.passRegister(lead, at) : this.passWord(lead, at))) return;
+      const instruction = arch.decode(bytes, at, bytes.length);
       const kind = kindOf(instruction);
       const next = at + lengthOf(instruction);
+      if (kind < Kind.Call) {
+        at = next;
+        continue;
+      }
       const isScratch = (general.scratch & mask) !== 0;
       const destination =
         (isScratch || !isCall(kind)) && destinationOf(this.analysis, code, at, instruction);

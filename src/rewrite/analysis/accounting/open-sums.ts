@@ -38,7 +38,9 @@ export function mayHoldAssembly({ codes, object }: Analysis): boolean {
  */
 export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers: Pointer[]): void {
   const open = sums.filter(hasUnknownBase);
-  const sure = open.find(({ base, doubts }) => base & Term.Stored && doubts === 0);
+  const allSure = open.filter(({ base, doubts }) => base & Term.Stored && doubts === 0);
+  // Of them all, one in a function with an unwind entry holds the most.
+  const sure = allSure.find(({ code, at }) => code.regionAt(at).hasFrame) ?? allSure[0];
   const possible = open.find(
     ({ base, doubts }) => base & (Term.Stored | Term.Offset) && doubts < 2,
   );

@@ -3,7 +3,7 @@
  *
  * An address of code can reach a sum in more ways than can be followed, but few objects go to a sum
  * that is no switch. So this starts at the other end. Where it finds one and cannot show its base,
- * any address that gets away may be that base. So it may where the walk runs out of steps.
+ * any address that gets away may be that base.
  */
 import { endsFlow, isCall, Kind, kindOf } from '../../../arch/instruction';
 import { Made, NO_PLACE, Place } from '../../../arch/sources';
@@ -13,18 +13,18 @@ import { type Code, Mark, type Region, Use } from '../model/code';
 import { Control } from '../model/control-log';
 import { BackwardWalk, Visit } from './backward';
 import { relocationIn, variableOf } from './operands';
-import { describeSum, Sum, Term } from './terms';
+import { describeSum, type Sum } from './terms';
 
 /** Keeps the walk linear. Compiled libraries take less than one step for each byte of code. */
 const STEPS_PER_BYTE = 4;
 const FEWEST_STEPS = 50_000;
 
-/** Looks at the transfers of the functions `owners`, or at all. */
+/** Looks at the transfers of the functions `owners`, or at all. Undefined if it runs out of steps. */
 export function findSums(
   analysis: Analysis,
   owners: Set<Region> | undefined,
   takesDoubtfulPaths: boolean,
-): Sum[] {
+): Sum[] | undefined {
   if (owners?.size === 0) return [];
   const finder = new SumFinder(analysis);
   const { words, length } = analysis.controls;
@@ -34,12 +34,11 @@ export function findSums(
     const at = words[entry + Control.At]!;
     if (!owners || owners.has(code.regionAt(at).owner)) finder.traceTransfer(code, at);
   }
-  finder.finish(takesDoubtfulPaths);
-  return finder.sums;
+  return finder.finish(takesDoubtfulPaths);
 }
 
 class SumFinder extends BackwardWalk {
-  readonly sums: Sum[] = [];
+  private readonly sums: Sum[] = [];
   /** By section id, the offsets of the variables that targets are read from. */
   private readonly variables = new Map<number, Set<number>>();
   private hasNewVariables = false;
@@ -52,9 +51,6 @@ class SumFinder extends BackwardWalk {
   /** These wait, so that a sum is first found by a sure path if it has one. Undefined from then on. */
   private doubtful: [Code, number, number][] | undefined = [];
 
-  /** The last transfer that was traced. */
-  private lastCode: Code | undefined = undefined;
-  private lastAt = 0;
   private readonly withCases = new Map<Region, boolean>();
 
   constructor(analysis: Analysis) {
@@ -69,8 +65,6 @@ class SumFinder extends BackwardWalk {
     const kind = kindOf(decode(code.bytes, at, code.bytes.length));
     if (kind === Kind.Jump || kind === Kind.Branch) return;
     if (kind === Kind.IndirectJump && this.isSwitch(code, at)) return;
-    this.lastCode = code;
-    this.lastAt = at;
     const place = sourceReader.targetOf(code.bytes, at);
     this.isReturning = kind === Kind.Return && place === sourceReader.returnAddress;
     if (this.isReturning) this.traceReturn(code, at, place);
@@ -142,8 +136,9 @@ class SumFinder extends BackwardWalk {
     if (made !== Made.Copied) {
       if (!this.isFirstVisit(Visit.Sum, code, at, place)) return;
       const doubts = Number(!this.doubtful) + Number(this.sources.isShort);
-      const spend = (steps: number) => void (this.stepsLeft -= steps);
-      this.sums.push(describeSum(this.analysis, code, at, place, doubts, spend));
+      const sum = describeSum(this.analysis, code, at, place, doubts);
+      this.stepsLeft -= sum.steps;
+      this.sums.push(sum);
       // A key hides a pointer, and the pointer may be a sum.
       if (made === Made.Summed) return;
     } else if (this.isReturning && place === sourceReader.returnAddress && this.isInFrame()) {
@@ -159,17 +154,14 @@ class SumFinder extends BackwardWalk {
     else this.queue(code, at, place);
   }
 
-  finish(takesDoubtfulPaths: boolean): void {
+  finish(takesDoubtfulPaths: boolean): Sum[] | undefined {
     this.traceVariables();
     for (const lead of takesDoubtfulPaths ? this.doubtful! : []) this.queue(...lead);
     this.doubtful = undefined;
     this.isBeyondCall = true;
     this.run();
     this.traceVariables();
-    if (this.stepsLeft >= 0) return;
-    const unseen = new Sum(this.lastCode!, this.lastAt, 0);
-    unseen.base = Term.Stored;
-    this.sums.push(unseen);
+    return this.stepsLeft >= 0 ? this.sums : undefined;
   }
 
   protected end(): void {

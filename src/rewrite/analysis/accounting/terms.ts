@@ -37,6 +37,8 @@ export class Sum {
   isKeyed = false;
   /** The instructions that name an address in it. */
   readonly operands: [Code, number][] = [];
+  /** How many instructions were passed to learn all this. */
+  steps = 0;
 
   constructor(
     readonly code: Code,
@@ -69,10 +71,8 @@ export function describeSum(
   at: number,
   place: number,
   doubts: number,
-  spend: (steps: number) => void,
 ): Sum {
   const look = (steps: number) => {
-    spend(steps);
     const sum = new Sum(code, at, doubts);
     sum.base = addUp(analysis, sum, code, at, place, steps, 0);
     return sum;
@@ -144,8 +144,10 @@ class TermWalk extends BackwardWalk {
 
   from(code: Code, at: number, place: number): number {
     if (this.isIndex) this.found = Term.Index;
+    this.sum.steps += this.stepsLeft;
     this.follow(code, at, place);
     this.run();
+    this.sum.steps -= this.stepsLeft;
     return this.found | (this.stepsLeft < 0 ? Term.TooFar : 0);
   }
 
@@ -197,6 +199,9 @@ class TermWalk extends BackwardWalk {
 
   /** Half of the steps that are left, for a walk within this one. */
   private share(): number {
-    return (this.stepsLeft >>= 1);
+    const given = this.stepsLeft >> 1;
+    // The other walk counts those that it takes.
+    this.sum.steps -= this.stepsLeft - given;
+    return (this.stepsLeft = given);
   }
 }
