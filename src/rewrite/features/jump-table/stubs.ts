@@ -6,15 +6,17 @@
  * is weak and in a COMDAT group, so a link keeps one. Only a function with several strong names
  * defines these strongly, as its object alone knows that the names must share one stub.
  */
-import { STUB_SECTION, STUB_SIZE } from '../../../arch/stubs';
+import { STUB_SECTION, STUB_SIZE, type StubShape } from '../../../arch/stubs';
 import { matchesAt } from '../../../bytes/integers';
+import { allocateBytes } from '../../../bytes/pool';
 import { SHF, SHT, STB, STT, STV } from '../../../elf/constants';
 import { groupBeside } from '../../../elf/link-once';
 import type { ElfObject } from '../../../elf/object';
 import type { Section } from '../../../elf/section';
+import { addTo } from '../../../lists';
 import { addFrames, type NewFrame } from '../../../unwind/new-frames';
 import type { Analysis } from '../../analysis/model/analysis';
-import type { Region } from '../../analysis/model/code';
+import type { Code, Region } from '../../analysis/model/code';
 import type { PlannerInput } from '../../planning/planner-input';
 
 export const STUB_SUFFIX = '_JT';
@@ -64,46 +66,76 @@ export function writeStubs(
   const { symbols } = object;
   const shape = arch.stubCoder.shape(needsLandingPads);
   const frames: NewFrame[] = [];
-  const handles = stubs.map(({ namesake, globals, region }) => {
+  const handles = new Map<NewStub, number>();
+  const writeSection = (members: NewStub[]) => {
+    const { globals, region } = members[0]!;
     const isShared = globals.length === 1;
     const group = isShared
       ? object.addComdatGroup()
       : region && groupBeside(object, region.code.section);
-    // A section each, so that the linker can drop a stub together with its function.
     const section = object.addSection({
       name: STUB_SECTION,
       type: SHT.PROGBITS,
       flags: SHF.ALLOC | SHF.EXECINSTR,
       alignment: STUB_SIZE,
-      data: shape.bytes.slice(),
+      data: allocateBytes(members.length * STUB_SIZE),
       group,
     });
-    const define = (nameOffset: number, type: number, binding: number) =>
-      defineAtStart(object, section, nameOffset, type, binding);
-    const derived = (symbol: number, suffix: string) =>
-      symbols.names.addWithSuffix(symbols.nameOffset(symbol), suffix);
-    if (object.machine === 'aarch64') define(symbols.names.add('$x'), STT.NOTYPE, STB.LOCAL);
-    const local = define(derived(namesake, STUB_SUFFIX), STT.FUNC, STB.LOCAL);
-    const links = globals.map((id) =>
-      define(derived(id, LINK_SUFFIX), STT.NOTYPE, isShared ? STB.WEAK : STB.GLOBAL),
-    );
-    if (isShared) group!.info = links[0]!;
-
-    const isDirect = globals.length === 0 && !symbols.isLocal(namesake);
-    const callee = isDirect ? object.symbolOf(region!.code.section) : (globals[0] ?? namesake);
-    const addend = shape.addend + (isDirect ? symbols.value(namesake) : 0);
-    object.relocationsOf(section).add(shape.site, shape.type, callee, addend);
-    frames.push({ symbol: local, addend: 0, length: STUB_SIZE });
-    return links[0] ?? local;
-  });
+    if (object.machine === 'aarch64')
+      define(object, section, 0, symbols.names.add('$x'), STT.NOTYPE, STB.LOCAL);
+    members.forEach((stub, index) => {
+      const handle = writeStub(object, shape, section, index * STUB_SIZE, stub, frames);
+      if (isShared) group!.info = handle;
+      handles.set(stub, handle);
+    });
+  };
+  for (const members of bySection(stubs)) writeSection(members);
   addFrames(object, frames);
   if (stubs.length > 0) askForTableBounds(object);
-  return handles;
+  return stubs.map((stub) => handles.get(stub)!);
 }
 
-function defineAtStart(
+/**
+ * A linker must be able to drop a stub together with its function, but takes time over each section.
+ * So the local stubs into one section of code share one, and every other stub has its own.
+ */
+function bySection(stubs: NewStub[]): Iterable<NewStub[]> {
+  const sections = new Map<Code | NewStub, NewStub[]>();
+  for (const stub of stubs)
+    addTo(sections, stub.globals.length === 0 ? stub.region!.code : stub, stub);
+  return sections.values();
+}
+
+function writeStub(
+  object: ElfObject,
+  shape: StubShape,
+  section: Section,
+  at: number,
+  { namesake, globals, region }: NewStub,
+  frames: NewFrame[],
+): number {
+  const { symbols } = object;
+  const nameAfter = (symbol: number, suffix: string, type: number, binding: number) => {
+    const name = symbols.names.addWithSuffix(symbols.nameOffset(symbol), suffix);
+    return define(object, section, at, name, type, binding);
+  };
+  const local = nameAfter(namesake, STUB_SUFFIX, STT.FUNC, STB.LOCAL);
+  const binding = globals.length === 1 ? STB.WEAK : STB.GLOBAL;
+  const links = globals.map((id) => nameAfter(id, LINK_SUFFIX, STT.NOTYPE, binding));
+
+  const isDirect = globals.length === 0 && !symbols.isLocal(namesake);
+  const callee = isDirect ? object.symbolOf(region!.code.section) : (globals[0] ?? namesake);
+  const addend = shape.addend + (isDirect ? symbols.value(namesake) : 0);
+  section.editableData().set(shape.bytes, at);
+  object.relocationsOf(section).add(at + shape.site, shape.type, callee, addend);
+  frames.push({ symbol: local, addend: 0, length: STUB_SIZE });
+  return links[0] ?? local;
+}
+
+function define(
   { symbols }: ElfObject,
   section: Section,
+  value: number,
   nameOffset: number,
   type: number,
   binding: number,
@@ -116,7 +148,7 @@ function defineAtStart(
     binding,
     visibility,
     section: section.id,
-    value: 0,
+    value,
     size,
   });
 }
