@@ -63,9 +63,10 @@ export function learnFile(
   const mentioned = new Set<string>();
   const aliased = new Set<string>();
   for (const bytes of rewritten) {
-    collectNames(bytes, facts);
+    const object = readObject(bytes);
+    collectNames(object, facts);
     learnNeeds(bytes, settings, facts, studies);
-    const { symbols } = readObject(bytes);
+    const { symbols } = object;
     const byPlace = new Map<string, string>();
     for (let id = 1; id < symbols.count; id++) {
       const name = symbols.name(id);

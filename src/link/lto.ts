@@ -24,6 +24,7 @@ export function ltoKind(bytes: Uint8Array): 'llvm' | 'gcc-slim' | 'gcc-fat' | un
 /** The names that GCC's IR defines. GCC records their types from version 10 on. */
 export function gccLtoDefinitions(object: ElfObject): [name: string, isFunction: boolean][] {
   const found: [string, boolean][] = [];
+  if (!object.sectionNames.mentions(SYMBOL_TABLE)) return found;
   for (const { name, data } of object.sections) {
     if (!name.startsWith(SYMBOL_TABLE)) continue;
     const types = object.findSection(name.replace(SYMBOL_TABLE, TYPE_TABLE))?.data;

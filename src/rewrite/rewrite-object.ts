@@ -68,7 +68,7 @@ export function learnNeeds(
 ): void {
   try {
     const input = prepare(bytes, settings, { details: false });
-    if (needsKeptAddresses(settings)) collectKeptAddresses(input.analysis, facts);
+    if (needsKeptAddresses(settings)) collectKeptAddresses(input.analysis, input.usages(), facts);
     if (needsExpectations(settings))
       collectExpectations(input.surroundings(), input.conventions(), facts);
     studies.keep(bytes, input);

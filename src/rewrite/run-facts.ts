@@ -2,13 +2,12 @@ import { RelocationKind } from '../arch/relocations';
 import { architectureOf } from '../architectures';
 import { STT } from '../elf/constants';
 import type { ElfObject } from '../elf/object';
-import { readObject } from '../elf/read';
 import type { Settings } from '../settings';
 import type { SkipReason } from '../skip-reasons';
 import type { Analysis } from './analysis/model/analysis';
 import { isInterposable } from './analysis/references/binding';
 import { KeptAddresses } from './features/jump-table/kept-addresses';
-import { Usages } from './features/jump-table/uses';
+import type { Usages } from './features/jump-table/uses';
 import type { Surroundings } from './flow/surroundings';
 import { Exit } from './flow/transfer';
 import type { Conventions } from './scratch-live/conventions';
@@ -72,9 +71,8 @@ export function keepAddress({ kept }: RunFacts, name: string, reason: SkipReason
   if (reason !== 'interposable-alias' || !kept.has(name)) kept.set(name, reason);
 }
 
-export function collectKeptAddresses(analysis: Analysis, facts: RunFacts): void {
+export function collectKeptAddresses(analysis: Analysis, usages: Usages, facts: RunFacts): void {
   const { symbols } = analysis.object;
-  const usages = new Usages(analysis);
   const kept = new KeptAddresses(analysis, usages);
   for (const region of analysis.functions) {
     const globals = region.symbol.symbols.filter((id) => !symbols.isLocal(id));
@@ -139,8 +137,7 @@ function usesOfSymbols({ symbols, sections, machine }: ElfObject): Uint8Array {
   return seen;
 }
 
-export function collectNames(bytes: Uint8Array, facts: RunFacts): void {
-  const object = readObject(bytes);
+export function collectNames(object: ElfObject, facts: RunFacts): void {
   const { symbols, sections } = object;
   const seen = usesOfSymbols(object);
   for (let id = 1; id < symbols.count; id++) {

@@ -8,7 +8,7 @@ import { isOutlined } from '../scratch-live/outlined';
 import { flowForward } from './dataflow';
 import { Dispatches, LabelSources } from './dispatch';
 import type { Block, Graph, Graphs } from './graph';
-import { StackWalk } from './stack';
+import type { StackWalk } from './stack';
 import { entersAtTop, Exit, isWayOut } from './transfer';
 
 export class Surroundings {
@@ -38,7 +38,7 @@ export class Surroundings {
     readonly scratchLive: ScratchLive,
   ) {
     const graphs = (this.graphs = scratchLive.calls.graphs);
-    this.stackOf = graphs.memoize((graph) => new StackWalk(analysis, graph));
+    this.stackOf = scratchLive.stackOf;
     this.dispatchesOf = graphs.memoize((graph) => this.findDispatches(graph));
     this.hasExit = graphs.memoize(({ blocks }) => blocks.some(isWayOut));
     this.reachableIn = graphs.memoize(findReachable);

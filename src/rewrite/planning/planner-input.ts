@@ -10,6 +10,7 @@ import { isEhFrame } from '../../unwind/eh-frame';
 import type { Analysis } from '../analysis/model/analysis';
 import { type FunctionRegion, type Reference, type Region, Use } from '../analysis/model/code';
 import type { RewriteContext } from '../context';
+import { Usages } from '../features/jump-table/uses';
 import { CallProtections } from '../features/local-calls/protections';
 import { ReturnPathFinder, type ReturnPaths } from '../flow/return-paths';
 import { Surroundings } from '../flow/surroundings';
@@ -38,6 +39,7 @@ export class PlannerInput {
   private returnPaths: ReturnPathFinder | undefined;
   private departures: Conventions | undefined;
   private protection: CallProtections | undefined;
+  private takenAddresses: Usages | undefined;
   private wrappers: KernelWrappers | undefined;
 
   constructor(
@@ -75,6 +77,7 @@ export class PlannerInput {
   /** What is known of flow and registers can be larger than all the rest. It is found again if asked for. */
   forgetFlow(): void {
     this.reliances = this.flow = this.departures = this.protection = undefined;
+    this.takenAddresses = undefined;
   }
 
   /** Call it before adding code at an entry whose first instruction may double as a landing pad. */
@@ -93,6 +96,10 @@ export class PlannerInput {
       (user) => !user.isLoaded || isEhFrame(user),
     );
     return this.ungroupable.has(code.section) ? 'link-once' : undefined;
+  }
+
+  usages(): Usages {
+    return (this.takenAddresses ??= new Usages(this.analysis));
   }
 
   scratchLive(): ScratchLive {

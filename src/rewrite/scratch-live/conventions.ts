@@ -48,6 +48,7 @@ export class Conventions {
   private readonly shared: Registers;
   private readonly isRustc: boolean;
   private passedPrivateValues: Set<Region> | undefined;
+  private readonly restoresScratch: (graph: Graph) => boolean;
   private readonly leftOversIn: (graph: Graph) => (block: Block) => Registers;
 
   constructor(private readonly surroundings: Surroundings) {
@@ -62,6 +63,7 @@ export class Conventions {
       allowed(file, registersOf(convention[file].resultOrder)),
     );
 
+    this.restoresScratch = graphs.memoize((graph) => restoresScratchRegisters(analysis, graph));
     this.leftOversIn = graphs.memoize((graph) => findLeftOvers(analysis, graph));
     const calls = (this.calls = new CallGraph(surroundings));
     const owners = surroundings.owners();
@@ -214,12 +216,11 @@ export class Conventions {
 
   /** Whether it is declared or built to keep registers that the standard convention does not. */
   keepsMoreThanItMust(owner: Region): boolean {
-    const { analysis } = this.surroundings;
-    const { symbols } = analysis.object;
+    const { symbols } = this.surroundings.analysis.object;
     const isVariant = (id: number) => (symbols.other(id) & STO_AARCH64_VARIANT_PCS) !== 0;
     if (owner.symbol?.symbols.some(isVariant) || owner.symbol?.nameStartsWith('__regcall'))
       return true;
-    return restoresScratchRegisters(analysis, this.surroundings.graphOf(owner));
+    return this.restoresScratch(this.surroundings.graphOf(owner));
   }
 
   private findReliedOn(owners: readonly Region[], { byName }: Expectations): Region[] {

@@ -47,6 +47,7 @@ export class ScratchLive {
   readonly calls: Calls;
   readonly general: Liveness;
   readonly vector: Liveness;
+  readonly stackOf: (graph: Graph) => StackWalk;
   readonly functions = new Map<Region, Reliance>();
   private compiler!: Compiler;
   private mayBeShared: boolean | undefined;
@@ -69,6 +70,7 @@ export class ScratchLive {
     private readonly isEnough?: (call: Edge) => boolean,
   ) {
     this.calls = new Calls(analysis);
+    this.stackOf = this.calls.graphs.memoize((graph) => new StackWalk(analysis, graph));
     this.general = new Liveness(this.calls, 'general');
     this.vector = new Liveness(this.calls, 'vector');
     const direct: Reference[] = [];
@@ -103,7 +105,6 @@ export class ScratchLive {
   private examine(calls: Reference[]): void {
     const { graphs } = this.calls;
     const suspects: [Graph, Block][] = [];
-    const stacks = new Map<Graph, StackWalk>();
     let keepsRegisters = false;
     for (const reference of calls) {
       const { from, instruction } = reference;
@@ -114,10 +115,7 @@ export class ScratchLive {
       const general = this.general.neededAcross(graph, call);
       const vector = this.vector.neededAcross(graph, call);
       const { alignedSkew } = this.analysis.arch.convention;
-      if (alignedSkew !== undefined && !stacks.has(graph)) {
-        stacks.set(graph, new StackWalk(this.analysis, graph));
-      }
-      const skew = stacks.get(graph)?.at(call).skew;
+      const skew = alignedSkew === undefined ? undefined : this.stackOf(graph).at(call).skew;
       const isMisaligned = skew !== alignedSkew;
       const isProved = (general | vector) !== 0 || !Number.isNaN(skew);
       keepsRegisters ||= (general | vector) !== 0;

@@ -13,7 +13,7 @@ import { whyRunKeepsAddress } from '../../run-facts';
 import { KeptAddresses } from './kept-addresses';
 import { STUB_SUFFIX, writeStubs } from './stubs';
 import { type Target, Targets } from './targets';
-import { type AddressTaker, Usages } from './uses';
+import type { AddressTaker, Usages } from './uses';
 
 /** Virtual tables, type information, guards, TLS initialisers, and the bounds of sections. */
 const NEVER_A_POINTER =
@@ -26,7 +26,7 @@ const LINKER_MARK =
 export function planJumpTable(input: PlannerInput): void {
   const { analysis, settings, plan } = input;
   if (!settings.jumpTable && settings.jumpTableFor.isEmpty) return;
-  const usages = new Usages(analysis);
+  const usages = input.usages();
   const kept = new KeptAddresses(analysis, usages, input.context.facts?.isForExecutable);
   const chooser = new StubChooser(input, kept);
   const chosen = collectTargets(input, usages).filter((target) => chooser.choose(target));
