@@ -46,6 +46,20 @@ test('Node starts once, and the linker has the limits and the environment of the
 });
 
 test.each([
+  ['served', ''],
+  ['working alone', 'umask 0123'],
+])("a stand-in that is %s tunes the linker's heap, unless the user has", (_, line) => {
+  const seen = (driver) => {
+    const linker = 'printf %s "$GLIBC_TUNABLES" > seen';
+    const { project, result } = linkThrough({ driver: `${line}\n${driver}`, linker });
+    expect(result).toEqual(SILENT_SUCCESS);
+    return String(project.read('seen'));
+  };
+  expect(seen('unset GLIBC_TUNABLES')).toMatch(/^glibc\.malloc\.hugetlb=1:/);
+  expect(seen('export GLIBC_TUNABLES=')).toBe('');
+});
+
+test.each([
   ['moves to another directory', { driver: 'cd lib' }, ['lib/a.out']],
   ['takes the messages', { args: '"$@" 2> log' }, ['a.out']],
   ['uses the descriptor for a file', { driver: 'exec 9> log' }, ['a.out']],

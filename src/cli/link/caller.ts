@@ -14,11 +14,22 @@ export interface Caller {
   run(command: readonly string[], stdout: string, stderr: string): Ending | Promise<Ending>;
 }
 
+/**
+ * A linker spends a quarter of its time on the first touch of each page of its heap. This has
+ * glibc grow the heap in large steps and ask for huge pages, which changes nothing else.
+ */
+const HEAP_TUNABLES = 'glibc.malloc.hugetlb=1:glibc.malloc.top_pad=16777216';
+
+/** What the linker's environment gets added. The user's own tunables are left as they are. */
+export function linkerVariables(): Record<string, string> {
+  return process.env.GLIBC_TUNABLES === undefined ? { GLIBC_TUNABLES: HEAP_TUNABLES } : {};
+}
+
 export const THIS_PROCESS: Caller = {
   parent: process.ppid,
   run(command, ...paths) {
     const descriptors = paths.map((path) => openSync(path, 'a'));
-    const ending = runProgram(command, ['inherit', ...descriptors]);
+    const ending = runProgram(command, ['inherit', ...descriptors], linkerVariables());
     descriptors.forEach((descriptor) => closeSync(descriptor));
     return ending;
   },

@@ -17,7 +17,7 @@ import { holdingSignals } from '../files/signals';
 import { errorCode, EXIT, failureMessage } from '../messages/failure';
 import { printError } from '../messages/terminal';
 import { cannotRun } from '../running/run-program';
-import type { Caller, Ending } from './caller';
+import { type Caller, type Ending, linkerVariables } from './caller';
 import { quote, SERVICE_DESCRIPTOR } from './stand-ins';
 
 const SHARED = ['cwd', 'root', 'ns/mnt', 'fd/1', 'fd/2'];
@@ -82,10 +82,13 @@ async function serve(socket: Duplex, ended: Promise<unknown>, scratch: string): 
     parent,
     async run(command, stdout, stderr) {
       const words = command.map(quote).join(' ');
+      const exports = Object.entries(linkerVariables()).map(
+        ([name, value]) => `export ${name}=${quote(value)}; `,
+      );
       // In a subshell, so that the shell's own word on a signal does not go into those files.
       writeFileSync(
         `${scratch}/command`,
-        `(exec ${words} >>${quote(stdout)} 2>>${quote(stderr)})\n`,
+        `(${exports.join('')}exec ${words} >>${quote(stdout)} 2>>${quote(stderr)})\n`,
       );
       socket.write('run\n');
       const ending = await endingOf(await lineFrom(socket, ended));

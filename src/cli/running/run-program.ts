@@ -13,8 +13,10 @@ export function cannotRun(program: string, code: string | undefined): UsageError
 export function runProgram(
   [program, ...args]: readonly string[],
   streams: Stream[] = ['inherit', 'inherit', 'inherit'],
+  variables: Record<string, string> = {},
 ) {
-  const options = { stdio: streams, encoding: 'utf8', maxBuffer: Infinity } as const;
+  const env = { ...process.env, ...variables };
+  const options = { stdio: streams, env, encoding: 'utf8', maxBuffer: Infinity } as const;
   const { error, status, signal, stdout } = spawnSync(program!, args, options);
   if (error) throw cannotRun(program!, errorCode(error));
   return { status: status ?? EXIT.unusable, signal, stdout };
