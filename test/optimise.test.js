@@ -25,6 +25,11 @@ const LIBRARY = `
   export const log: unknown[] = [];
   export function goneTwice(a: number, b: number) { return b - a - a + STRIDE - LESS; }
   export function goneSteps(a: number) { const b = a + 1; if (b > 2) return b; log.push(b); }
+  export function goneChoice(a: number) { if (a > 1) { log.push(a); log.push(-a); } else if (a) log.push(0); return a; }
+  /** @inline */
+  export function goneLarge(a: number) { return ${'a * 2 + '.repeat(20)} a; }
+  export function keptLarge(a: number) { return ${'a * 2 + '.repeat(20)} a; }
+  export function keptLeaving(a: number) { if (a) { log.push(a); return 1; } return 2; }
   export function keptTable(at: number) { return TABLE[at]; }
   export function keptShadowed() { return log.length; }
   export function keptClosure(a: number) { return () => a; }
@@ -45,6 +50,7 @@ const LIBRARY = `
   export class Shape { keptPosing() { return 1; } }`;
 
 const CALLS = `
+  import { goneChoice, goneLarge, keptLarge, keptLeaving } from './library';
   import { Base, Box, Derived, goneSteps, goneTwice, keptAssigning, keptClosure, keptDefault,
     even, odd, keptRecursive, keptShadowed, keptTable, log, Shape, STRIDE } from './library';
   const noted = (value: number) => (log.push(value), value);
@@ -56,6 +62,7 @@ const CALLS = `
     log.push(goneTwice(noted(1), noted(2)), goneTwice(changing, change()), goneTwice(changing++, changing));
     log.push(goneTwice(goneTwice(noted(3), noted(4)), goneTwice(noted(5), noted(6))), { STRIDE });
     log.push(goneSteps(0), goneSteps(noted(5)), [1, 2].map((each) => goneTwice(noted(each), each)));
+    for (const each of [0, 1, 2]) log.push(goneChoice(each), goneLarge(each), keptLarge(each), keptLeaving(each));
     const { goneNext: first, goneNext: second } = box;
     box.keptSet += 1;
     log.push(first, second, box.goneAdd(box.goneNext), absent?.keptSet);

@@ -101,12 +101,18 @@ class Inliner {
     const print = (node) => `(${this.print(node, scope)})`;
     if (!first) return 'void 0';
     if (ts.isReturnStatement(first)) return first.expression ? print(first.expression) : 'void 0';
-    if (ts.isIfStatement(first)) {
+    if (ts.isIfStatement(first) && ts.isReturnStatement(first.thenStatement)) {
       const taken = this.statements([first.thenStatement], scope);
       return `(${print(first.expression)} ? ${taken} : ${this.statements(rest, scope)})`;
     }
     const steps = [];
     if (ts.isExpressionStatement(first)) steps.push(print(first.expression));
+    else if (ts.isIfStatement(first)) {
+      const [taken, other] = [first.thenStatement, first.elseStatement].map((branch) =>
+        this.statements(branch?.statements ?? [branch], scope),
+      );
+      steps.push(`(${print(first.expression)} ? ${taken} : ${other})`);
+    }
     for (const { name, initializer } of first.declarationList?.declarations ?? []) {
       const value = this.bind(initializer, scope, steps);
       if (ts.isIdentifier(name)) scope.names.set(symbolOf(this.checker, name), value);

@@ -2,7 +2,10 @@
 const ts = require('typescript');
 const { isUse, symbolOf } = require('./constants');
 
-/** In nodes of the syntax tree. Larger bodies gain little, and make the bundle slower to load. */
+/**
+ * In nodes of the syntax tree. Larger bodies gain little, and make the bundle slower to load. A
+ * function whose comment says `@inline` may have any size.
+ */
 const LARGEST_BODY = 45;
 
 const UNFINISHED = Symbol('unfinished');
@@ -146,7 +149,8 @@ class SmallFunctions {
     if (!parameters.every(isPlainName) || !body.statements.every((each) => this.isSimple(each)))
       return null;
     const nodes = [...nodesIn(body)];
-    if (nodes.length > LARGEST_BODY || nodes.some(needsItsOwnFunction)) return null;
+    const isWanted = ts.getJSDocTags(callee).some(({ tagName }) => tagName.text === 'inline');
+    if ((nodes.length > LARGEST_BODY && !isWanted) || nodes.some(needsItsOwnFunction)) return null;
     // One function of each recursion stays, so that writing out the others comes to an end.
     const called = nodes.flatMap((node) => this.resolve(node)?.callee ?? []);
     if (called.some((each) => this.outerNamesOf(each) === UNFINISHED)) return null;
@@ -167,8 +171,9 @@ class SmallFunctions {
 
   isSimple(statement) {
     if (ts.isReturnStatement(statement) || ts.isExpressionStatement(statement)) return true;
-    if (ts.isIfStatement(statement))
-      return !statement.elseStatement && ts.isReturnStatement(statement.thenStatement);
+    if (ts.isIfStatement(statement) && ts.isReturnStatement(statement.thenStatement))
+      return !statement.elseStatement;
+    if (ts.isIfStatement(statement)) return isOnlyEffects(statement);
     if (!ts.isVariableStatement(statement)) return false;
     return statement.declarationList.declarations.every(
       (each) =>
@@ -176,6 +181,14 @@ class SmallFunctions {
         (ts.isIdentifier(each.name) || this.fieldsOf(each.name, each.initializer)),
     );
   }
+}
+
+/** Whether it only evaluates expressions, some of them under conditions. */
+function isOnlyEffects(statement) {
+  if (ts.isBlock(statement)) return statement.statements.every(isOnlyEffects);
+  if (!ts.isIfStatement(statement)) return ts.isExpressionStatement(statement);
+  const { thenStatement, elseStatement = thenStatement } = statement;
+  return isOnlyEffects(thenStatement) && isOnlyEffects(elseStatement);
 }
 
 /** A closure would share the caller's temporaries, and an object gets its shape from its literal. */
