@@ -15,8 +15,16 @@ const SMALL_INLINING = [
   '--max-inlined-bytecode-size=150',
   '--max-inlined-bytecode-size-cumulative=300',
 ];
+/**
+ * Until there is time to inline, the optimiser is what a run waits for. These passes gain it little,
+ * and without them it takes a fifth less time.
+ */
+const SKIPPED_PASSES = `inlining escape loop-peeling loop-variable loop-rotation store-elimination
+  move-optimization jt splitting inline-array-builtins cf-optimization allocation-folding`;
 /** From this size on, the memory for one object matters more than the time. */
 const HUGE_OBJECT_BYTES = 16 * 2 ** 20;
+/** Below that, these spare a run its two full collections, which find next to nothing. */
+const SMALL_HEAP = ['--semi-space-growth-factor=8', '--no-incremental-marking'];
 /** The least input that repays a thread, if there is a spare core for its optimiser. */
 const BYTES_PER_THREAD = 12 * 2 ** 20;
 /** The same for a thread that must share its core with an optimiser. */
@@ -52,9 +60,12 @@ export async function tuneOptimiser(totalBytes: number, threads: number): Promis
   if (hasChangedFlags) setV8Flag('--opt');
   if (totalBytes < SELECTIVE_BYTES || (isShort && isCacheWanted)) return;
   if (!isShort && threads === 1) await lowerBackgroundThreads();
-  // The optimiser then gets to many more functions in time: 14 % faster on libcrypto.a.
-  if (totalBytes < INLINED_BYTES) setV8Flag('--no-turbo-inlining');
-  else SMALL_INLINING.forEach(setV8Flag);
+  if (totalBytes < INLINED_BYTES) {
+    for (const pass of SKIPPED_PASSES.split(/\s+/)) setV8Flag(`--no-turbo-${pass}`);
+    // A collection would wait for helpers that the optimiser, or a parallel build, has crowded out.
+    setV8Flag('--no-parallel-scavenge');
+  } else SMALL_INLINING.forEach(setV8Flag);
+  if (totalBytes < HUGE_OBJECT_BYTES) SMALL_HEAP.forEach(setV8Flag);
   // Only the hottest functions repay it: this saves 45 % of the CPU on Lua's archive of 400 kB.
   // A link tunes once for what it learns, and again for what it rewrites.
   if (isShort !== isSelective) delayOptimiser(isShort ? 4.5 : 1);
