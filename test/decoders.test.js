@@ -7,7 +7,7 @@ const { architectureOf } = require('../src/architectures');
 const { loadDisassembler } = require('../src/check/inspect/disassemble');
 const { readArchive } = require('../src/elf/archives/read');
 const { readObject } = require('../src/elf/read');
-const { decode, decodeAny } = require('../src/x86/decoder/decode');
+const { decode, decodeAny, passPlain } = require('../src/x86/decoder/decode');
 const { findLibrary, gnuTool, run, runForLines, tempDir, testdata } = require('./support');
 
 const MACHINES = { x86_64: 'x86-64', aarch64: 'aarch64' };
@@ -160,6 +160,24 @@ test('what the x86 decoder remembers of an opcode holds whatever follows it', ()
   expect(differences.slice(0, 10)).toEqual([]);
   // The byte before the code reads as 0, an opcode that is remembered by now.
   expect(decode(code.fill(0xc1), -1, code.length)).toBe(decodeAny(code, -1, code.length));
+});
+
+test('passing plain x86 instructions marks what decoding them one by one would', () => {
+  const code = readObject(fs.readFileSync(findLibrary('x86_64', 'libc.so.6'))).findSection(
+    '.text',
+  ).data;
+  const [marks, expected] = [0, 1].map(() => new Uint8Array(code.length));
+  const run = { at: 0, count: 0 };
+  let others = 0;
+  for (let at = 0; at < code.length; at += expected[at])
+    expected[at] = lengthOf(decodeAny(code, at, code.length)) || 1;
+  for (; run.at < code.length; others++) {
+    const next = passPlain(code, marks, run, code.length) || decode(code, run.at, code.length);
+    run.at += marks[run.at] = lengthOf(next) || 1;
+  }
+  expect(Buffer.compare(marks, expected)).toBe(0);
+  expect(run.count + others).toBe(expected.filter(Boolean).length);
+  expect(run.count).toBeGreaterThan(others);
 });
 
 describe('the encoders write what Keystone does', () => {

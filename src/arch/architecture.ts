@@ -3,7 +3,7 @@ import type { Convention } from './convention';
 import type { GotCoder } from './got';
 import type { HookCoder } from './hooks';
 import type { HotpatchCoder } from './hotpatch';
-import type { Instruction } from './instruction';
+import type { Instruction, PlainRun } from './instruction';
 import type { KernelCoder } from './kernel';
 import type { LandingPadCoder } from './landing-pads';
 import type { RelocationType } from './relocations';
@@ -47,6 +47,12 @@ export interface Architecture {
 
   /** INVALID if the bytes are no instruction or it would pass `end`. */
   decode(code: Uint8Array, at: number, end: number): Instruction;
+  /**
+   * Spares a call of `decode` for most instructions. It takes `run` past plain ones that end before
+   * `end` and have no length in the low four bits of `marks`, and puts it there. It may stop early.
+   * Returns the instruction that it stopped at, or INVALID if it does not know that.
+   */
+  passPlain?(code: Uint8Array, marks: Uint8Array, run: PlainRun, end: number): Instruction;
   /** Where the PC-relative field points; NaN if that depends on the final address. */
   targetOf(code: Uint8Array, at: number, instruction: Instruction): number;
   /** Whether the field can hold a target `distance` bytes from the instruction's start. */

@@ -49,6 +49,17 @@ export function fieldOffsetOf(instruction: Instruction): number {
   return (instruction >> Bits.FieldOffset) & 15;
 }
 
+/** Whether it is no call or jump, and has no PC-relative field. Bits packs those above the rest. */
+export function isPlain(instruction: Instruction): boolean {
+  return instruction < Kind.Call << Bits.Kind;
+}
+
+/** How far straight-line code has been decoded, and how many instructions that took. */
+export interface PlainRun {
+  at: number;
+  count: number;
+}
+
 export function endsFlow(kind: Kind): boolean {
   return kind >= Kind.Jump;
 }

@@ -4,9 +4,12 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+/** What Buffer's `toString('latin1')` ends in. It takes any array of bytes, and so saves a view. */
+const { latin1Slice } = Buffer.prototype as { latin1Slice(start: number, end: number): string };
+
 /** One character for each byte. */
-export function latin1Of(bytes: Uint8Array): string {
-  return asBuffer(bytes).toString('latin1');
+export function latin1Of(bytes: Uint8Array, start = 0, end = bytes.length): string {
+  return latin1Slice.call(bytes, Math.min(start, bytes.length), Math.min(end, bytes.length));
 }
 
 /** Reads the bytes of Latin-1 text as UTF-8. */

@@ -30,7 +30,7 @@ export function updateDebugInformation(
   updateFrames: (table: DebugTable) => Splicer | undefined,
   dwoFiles: DwoFiles | undefined,
 ): void {
-  if (!object.specialSections.some(isDebugSection)) return;
+  if (!object.specialSections.some(isDebugSection) || moves.isEmpty) return;
   const tables = new DebugTables(object, moves);
   const all = [...tables.byId.values()];
   const describingCode = new Set(all.filter((table) => table.pointsIntoMovedCode));

@@ -7,7 +7,7 @@ import { DebugTables } from './format/debug-table';
 import { DieReader, readUnits, type Unit } from './format/dies';
 import { readString, stringOffsetsOf } from './format/strings';
 
-const WANTED = [AT.Name, AT.LinkageName, AT.MipsLinkageName, AT.External, AT.StrOffsetsBase];
+const WANTED = [AT.Name, AT.LinkageName, AT.MipsLinkageName, AT.External];
 
 /** The symbol names of the external functions that DWARF mentions; none if it is unreadable. */
 export function declaredFunctionNames(object: ElfObject): Set<string> {
@@ -23,11 +23,13 @@ export function declaredFunctionNames(object: ElfObject): Set<string> {
 }
 
 function collectNames(unit: Unit, names: Set<string>): void {
-  const dies = new DieReader(unit, (name) => WANTED.includes(name));
+  const dies = new DieReader(unit, (name, _form, _version, tag) =>
+    tag === TAG.Subprogram ? WANTED.includes(name) : name === AT.StrOffsetsBase,
+  );
   dies.next();
   const stringOffsets = stringOffsetsOf(unit, dies);
   while (dies.next()) {
-    const external = dies.tag === TAG.Subprogram ? dies.find(AT.External) : undefined;
+    const external = dies.count > 0 ? dies.find(AT.External) : undefined;
     if (!external || (external.form !== FORM.FlagPresent && external.value === 0)) continue;
     // In a class or a namespace, the plain name is not the symbol's.
     const attribute =

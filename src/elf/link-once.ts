@@ -25,9 +25,9 @@ function isLinkOnce(section: Section): boolean {
  */
 export function findUngroupable(object: ElfObject, mayDangle: (user: Section) => boolean) {
   const { sections, symbols } = object;
-  const linkOnce = new Set(sections.filter(isLinkOnce));
   const found = new Set<Section>();
-  if (linkOnce.size === 0) return found;
+  if (!object.sectionNames.mentions(ANY_KIND)) return found;
+  const linkOnce = new Set(sections.filter(isLinkOnce));
 
   const others = [...linkOnce].filter((section) => !section.nameStartsWith(CODE));
   const otherKeys = new Set(others.map(({ name }) => name.slice(name.lastIndexOf('.') + 1)));

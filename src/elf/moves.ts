@@ -34,6 +34,10 @@ export class Moves {
     }
   }
 
+  get isEmpty(): boolean {
+    return !this.maps.some(Boolean);
+  }
+
   mapOfSection(id: number): AddressMap | undefined {
     return id > 0 && id < this.maps.length ? this.maps[id] : undefined;
   }

@@ -35,8 +35,9 @@ export class ElfObject {
   ) {}
 
   /**
-   * The input's sections that a tool knows by name: neither code, the program's plain data, nor
-   * the file's own structure. They are few, where the others can be tens of thousands.
+   * The input's sections that a tool knows by name: neither code, the program's plain data, the
+   * file's own structure, nor the note on its stack. They are few, where the others can be tens of
+   * thousands.
    */
   get specialSections(): Section[] {
     return (this.special ??= this.sections.filter(isSpecial));
@@ -123,9 +124,8 @@ function isSpecial(section: Section): boolean {
   if (type === SHT.RELA || type === SHT.GROUP || type === SHT.NOBITS || section.isCode)
     return false;
   if (type === SHT.NULL || type === SHT.STRTAB || type === SHT.SYMTAB) return false;
-  return (
-    !section.isLoaded || !(section.nameStartsWith('.rodata') || section.nameStartsWith('.data'))
-  );
+  if (!section.isLoaded) return section.size > 0 || !section.nameStartsWith('.note.GNU-stack');
+  return !(section.nameStartsWith('.rodata') || section.nameStartsWith('.data'));
 }
 
 let lastNames = { target: '', relocations: '.rela' };

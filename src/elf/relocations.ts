@@ -178,10 +178,13 @@ export class RelocationTable {
 
   /** Puts the entries themselves in offset order, which linkers expect in some sections. */
   sort(): void {
-    const sorted = allocateWords(this.count * STRIDE);
-    this.inOffsetOrder().forEach((from, to) => {
-      for (let i = 0; i < STRIDE; i++) sorted[to * STRIDE + i] = this.words[from * STRIDE + i]!;
-    });
+    const { words } = this;
+    const order = this.inOffsetOrder();
+    const sorted = allocateWords(order.length * STRIDE);
+    for (let to = 0; to < order.length; to++) {
+      const from = order[to]! * STRIDE;
+      for (let i = 0; i < STRIDE; i++) sorted[to * STRIDE + i] = words[from + i]!;
+    }
     this.words = sorted;
     this.sortedIndices = undefined;
   }
@@ -189,26 +192,32 @@ export class RelocationTable {
   /** Writes the entries at word `at` of the file, with symbol ids turned into indices. */
   encode(file: Int32Array, at: number, symbolIndices: Int32Array): void {
     const { words } = this;
-    const stride = this.entrySize / 4;
     const end = this.count * STRIDE;
-    for (let from = 0, to = at; from < end; from += STRIDE, to += stride) {
-      file[to] = words[from]!;
-      file[to + 2] = words[from + 2]!;
-      file[to + 3] = symbolIndices[words[from + 3]!]!;
-      if (stride !== STRIDE) continue;
-      file[to + 4] = words[from + 4]!;
-      file[to + 5] = words[from + 5]!;
-    }
+    const stride = this.entrySize / 4;
+    if (stride === STRIDE) file.set(end === words.length ? words : words.subarray(0, end), at);
+    else
+      for (let i = 0; i < this.count * stride; i++)
+        file[at + i] = words[(i >> 2) * STRIDE + (i & 3)]!;
+    renumber(file, at + 3, this.count, stride, symbolIndices);
   }
 
   /** The contents of a CREL section, whose size is known only once it is encoded. */
   encodeCompact(symbolIndices: Int32Array): Uint8Array {
-    const entries = allocateWords(this.count * STRIDE);
-    for (let at = 0; at < entries.length; at++) {
-      entries[at] = at % STRIDE === 3 ? symbolIndices[this.words[at]!]! : this.words[at]!;
-    }
+    const entries = this.words.slice(0, this.count * STRIDE);
+    renumber(entries, 3, this.count, STRIDE, symbolIndices);
     return encodeCrel(entries, this.hasAddends);
   }
+}
+
+function renumber(
+  words: Int32Array,
+  first: number,
+  count: number,
+  stride: number,
+  indices: Int32Array,
+) {
+  for (let at = first, end = first + count * stride; at < end; at += stride)
+    words[at] = indices[words[at]!]!;
 }
 
 function withZeroAddends(words: Int32Array, count: number): Int32Array {

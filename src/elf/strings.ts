@@ -1,5 +1,7 @@
 import { latin1Of, utf8Bytes, utf8Of } from '../bytes/text';
 
+const DOT = 0x2e;
+
 /**
  * A string table that only grows, so existing offsets stay valid. It is held as Latin-1 text, one
  * character for each byte: any bytes survive, and searches run in the engine's own code.
@@ -41,6 +43,14 @@ export class StringTable {
       if (original[offset + i] !== prefix.charCodeAt(i)) return false;
     }
     return true;
+  }
+
+  /** For a string of the input. Compilers put a dot before the suffix of a name that they made. */
+  includesDot(offset: number): boolean {
+    const { original } = this;
+    for (let at = offset; at < original.length && original[at] !== 0; at++)
+      if (original[at] === DOT) return true;
+    return false;
   }
 
   /** Whether any string of the input holds the ASCII `text`. */

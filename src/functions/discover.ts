@@ -127,15 +127,18 @@ function takesPlaceOf(symbol: CodeSymbol, other: CodeSymbol): boolean {
 }
 
 function roleOf(table: SymbolTable, id: number, isKernel: () => boolean): Role {
-  if (table.isLocal(id)) {
+  const { names } = table;
+  const offset = table.nameOffset(id);
+  if (table.isLocal(id) && names.includesDot(offset)) {
     const name = table.name(id);
     if (PART_NAME.test(name)) return Role.Part;
     if (name.endsWith(WRAPPER_SUFFIX) || name.endsWith(SLED_SUFFIX)) return Role.Helper;
   }
   if (!table.isFunction(id)) return Role.Untyped;
-  if (table.names.startsWith(table.nameOffset(id), KEEPER_PREFIX)) return Role.Helper;
+  if (!names.startsWith(offset, '__')) return Role.Entry;
+  if (names.startsWith(offset, KEEPER_PREFIX)) return Role.Helper;
   // objtool names the NOPs before each function of an x86-64 kernel.
-  if (table.names.startsWith(table.nameOffset(id), '__pfx_') && isKernel()) return Role.TypeHash;
-  const mayBeHash = table.names.startsWith(table.nameOffset(id), '__cfi_');
+  if (names.startsWith(offset, '__pfx_') && isKernel()) return Role.TypeHash;
+  const mayBeHash = names.startsWith(offset, '__cfi_');
   return mayBeHash && !CFI_RUNTIME_NAME.test(table.name(id)) ? Role.TypeHash : Role.Entry;
 }

@@ -1,29 +1,32 @@
 import type { FunctionReport, ObjectReport } from '../report';
+import type { FunctionRegion } from './analysis/model/code';
 import type { PlannerInput } from './planning/planner-input';
 
 export function reportOf(
   { analysis, plan, selected }: PlannerInput,
   details: boolean,
 ): ObjectReport {
-  const functions: FunctionReport[] = [];
+  const isNotable = (region: FunctionRegion) => {
+    const { skips, scratchLive } = plan.entryOf(region).outcome;
+    return skips.length > 0 || scratchLive;
+  };
+  const listed = details ? analysis.functions : analysis.functions.filter(isNotable);
   let nextSelected = 0;
-  for (const region of analysis.functions) {
-    const isSelected = selected[nextSelected] === region;
-    if (isSelected) nextSelected++;
+  const functions = listed.map((region): FunctionReport => {
+    while (selected[nextSelected] && selected[nextSelected]!.functionIndex < region.functionIndex)
+      nextSelected++;
     const { outcome } = plan.entryOf(region);
-    if (!details && outcome.skips.length === 0 && !outcome.scratchLive) continue;
     const [name, ...aliases] = region.symbol.names as [string, ...string[]];
-    const section = region.code.section.name;
-    functions.push({
+    return {
       name,
       aliases,
-      section,
+      section: region.code.section.name,
       offset: region.start,
-      selected: isSelected,
+      selected: selected[nextSelected] === region,
       ...outcome,
       skips: [...outcome.skips],
-    });
-  }
+    };
+  });
   for (const declared of plan.declared)
     if (details || declared.skips.length > 0) functions.push(declared);
   return {

@@ -11,7 +11,7 @@ import {
   widen,
   writeJump,
 } from './branches';
-import { decode } from './decoder/decode';
+import { decode, passPlain } from './decoder/decode';
 import { casesOf, jumpsToSum } from './dispatch';
 import { gotCoder } from './got';
 import { hookCoder } from './hooks';
@@ -41,6 +41,7 @@ export const x86: Architecture = {
   unit: 1,
   defaultPad: 5,
   decode,
+  passPlain,
   targetOf,
   reaches,
   setTarget,

@@ -63,7 +63,7 @@ export interface Attribute {
   value: number;
 }
 
-export type AttributeFilter = (name: number, form: number, version: number) => boolean;
+export type AttributeFilter = (name: number, form: number, version: number, tag: number) => boolean;
 
 /** Skip `skip` bytes, then read one attribute. */
 interface Step {
@@ -137,7 +137,7 @@ export class DieReader {
     while (form === FORM.Indirect) {
       form = reader.uleb();
       size = formSize(form, unit);
-      isWanted = this.filter(step.name, form, unit.version);
+      isWanted = this.filter(step.name, form, unit.version, this.tag);
     }
     const at = reader.offset;
     const value = readForm(reader, form, size);
@@ -173,7 +173,7 @@ export class DieReader {
       if (name === 0 && form === 0) return { tag, hasChildren, steps, rest: skip };
       if (form === FORM.ImplicitConst) unread.uleb();
       const size = formSize(form, unit);
-      const isWanted = this.filter(name, form, unit.version);
+      const isWanted = this.filter(name, form, unit.version, tag);
       if (isWanted || size === VARIABLE) {
         steps.push({ skip, name, form, size, isWanted });
         skip = 0;

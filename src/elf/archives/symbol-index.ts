@@ -80,7 +80,7 @@ export function definedSymbols(object: Uint8Array): MemberSymbols {
   const namesHeader = header(readU32(object, header(id) + 40));
   const namesStart = readU64(object, namesHeader + 24);
   const namesEnd = namesStart + readU64(object, namesHeader + 32);
-  const names = `${latin1Of(object.subarray(namesStart, namesEnd))}\0`;
+  const names = `${latin1Of(object, namesStart, namesEnd)}\0`;
   for (let at = start; at < end; at += Size.Symbol) {
     if (object[at + 4]! >> 4 === STB.LOCAL || readU16(object, at + 6) === 0) continue;
     const name = readU32(object, at);

@@ -63,6 +63,9 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     unwind: readUnwindInfo(object),
     codes: [],
     codeOf: [],
+    otherSymbols: [],
+    hasOtherRoles: false,
+    mayHaveOpaque: false,
     functions: [],
     references: [],
     controls: new ControlLog(),
@@ -85,14 +88,17 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     tables.patchRecords = claimRecords(analysis, tables.patchRecords, options.recordSections);
   }
   findRecordedFunctions(analysis.arch, tables.patchRecords);
+  const undecodedCount = analysis.references.length;
   decode(analysis, options, sites);
 
-  for (const reference of analysis.references) attachInstruction(analysis, reference);
-  promoteCalledSymbols(analysis);
-  findWrappers(analysis);
+  attachInstructions(analysis, undecodedCount);
+  if (analysis.hasOtherRoles) {
+    promoteCalledSymbols(analysis);
+    findWrappers(analysis);
+  }
   if (tables.patchRecords.length > 0) measureRecordedPads(analysis);
   resolvePointerTables(analysis, tables.pointers);
-  joinRemainingParts(analysis);
+  if (analysis.hasOtherRoles) joinRemainingParts(analysis);
   markLoopsToEntry(analysis);
   pinLabelArithmetic(analysis, options);
   listFunctions(analysis);
@@ -105,6 +111,13 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
   } else doubtCallsOfStrippedObject(analysis);
   account(analysis, options.isVouchedFor);
   return analysis;
+}
+
+/** The first `count` references were found before any instruction was. */
+function attachInstructions(analysis: Analysis, count: number): void {
+  const { references } = analysis;
+  for (let index = 0; index < count; index++)
+    if (references[index]!.from) attachInstruction(analysis, references[index]!);
 }
 
 function decode(

@@ -26,9 +26,8 @@ export function moveCode(analysis: Analysis, plan: Plan, layouts: Layout[]): Mov
   }
   // AArch64's `$x` symbol says where code starts. It goes before the prefix, so that disassemblers
   // show the prefix as code too.
-  const moves = new Moves(object, maps, (id) =>
-    mappingOf(object, id) === '$x' ? Side.End : Side.Entry,
-  );
+  const sideOf = (id: number) => (mappingOf(object, id) === '$x' ? Side.End : Side.Entry);
+  const moves = new Moves(object, maps, object.machine === 'aarch64' ? sideOf : undefined);
   for (const [{ section }, places] of plan.signatureChanges) {
     const offsets = places.map((place) => place(maps[section.id]!));
     moves.signatureChanges.set(

@@ -2,7 +2,14 @@
  * The length, kind and PC-relative field of an x86-64 instruction: legacy, REX2, VEX, XOP and
  * EVEX. Operands are not decoded.
  */
-import { Bits, type Instruction, INVALID, Kind } from '../../arch/instruction';
+import {
+  Bits,
+  type Instruction,
+  INVALID,
+  isPlain,
+  Kind,
+  type PlainRun,
+} from '../../arch/instruction';
 import { vector } from './decode-vector';
 import {
   Form,
@@ -44,27 +51,73 @@ const REX_LEAD = new Uint8Array(256);
 for (let rex = 0x40; rex < 0x50; rex++)
   REX_LEAD[rex] = Lead.Rex * (1 + (rex & 1) + ((rex >> 2) & 2));
 
+/** Nothing is remembered under it, since `add %al, (%rax)` is Unusual. */
+const NO_KEY = 0;
+
+/**
+ * With no branch, since the processor cannot foresee which prefixes come: a lead of 1 to 16 makes
+ * `(lead + 15) >> 4` one.
+ * @inline
+ */
+function keyAt(code: Uint8Array, start: number): number {
+  const legacy = LEGACY_LEAD[code[start]!]!;
+  const rexAt = start + ((legacy + 15) >> 4);
+  const rex = REX_LEAD[code[rexAt]!]!;
+  const escapeAt = rexAt + ((rex + 15) >> 4);
+  const isTwoByte = (((code[escapeAt]! ^ 0x0f) - 1) >> 8) & 1;
+  const at = escapeAt + isTwoByte;
+  const next = code[at + 1]!;
+  // A SIB byte with no base adds a displacement that ModRM does not show.
+  if ((next & 0xc7) === 4 && (code[at + 2]! & 7) === 5) return NO_KEY;
+  return ((legacy + rex + isTwoByte * Lead.TwoByte) << 16) | (code[at]! << 8) | next;
+}
+
 export function decode(code: Uint8Array, start: number, end: number): Instruction {
   if (start < 0 || start + LOOK_AHEAD > code.length) return decodeAny(code, start, end);
-  // With no branch, since the processor cannot foresee which prefixes come: a lead of 1 to 16
-  // makes `(lead + 15) >> 4` one.
-  let lead: number = LEGACY_LEAD[code[start]!]!;
-  let at = start + ((lead + 15) >> 4);
-  const rex = REX_LEAD[code[at]!]!;
-  at += (rex + 15) >> 4;
-  const isTwoByte = (((code[at]! ^ 0x0f) - 1) >> 8) & 1;
-  at += isTwoByte;
-  lead += rex + isTwoByte * Lead.TwoByte;
-  const opcode = code[at++]!;
-  const next = code[at]!;
-  // A SIB byte with no base adds a displacement that ModRM does not show.
-  if ((next & 0xc7) === 4 && (code[at + 1]! & 7) === 5) return decodeAny(code, start, end);
-  const key = (lead << 16) | (opcode << 8) | next;
+  const key = keyAt(code, start);
   const known = REMEMBERED[key]!;
-  if (known !== 0) return start + (known & 15) <= end ? known : INVALID;
+  if (known === 0) return decodeAndRemember(code, start, end, key);
+  return start + (known & 15) <= end ? known : INVALID;
+}
+
+export function passPlain(code: Uint8Array, marks: Uint8Array, run: PlainRun, end: number) {
+  const last = Math.min(end, code.length - LOOK_AHEAD);
+  let { at, count } = run;
+  let next = INVALID;
+  for (; at < last && (marks[at]! & 15) === 0; count++) {
+    const known = REMEMBERED[keyAt(code, at)]!;
+    const length = known & 15;
+    if (length === 0 || at + length >= end) break;
+    if (!isPlain(known)) {
+      next = known;
+      break;
+    }
+    marks[at]! |= length;
+    at += length;
+  }
+  run.at = at;
+  run.count = count;
+  return next;
+}
+
+function decodeAndRemember(code: Uint8Array, start: number, end: number, key: number) {
   const instruction = decodeAny(code, start, end);
-  if (instruction < Bits.Unusual && !isEscape(lead, opcode)) REMEMBERED[key] = instruction;
+  const opcode = (key >> 8) & 0xff;
+  if (key === NO_KEY || instruction === INVALID || instruction >= Bits.Unusual) return instruction;
+  if (isEscape(key >> 16, opcode)) return instruction;
+  if (ignoresNextByte(key >> 16, opcode))
+    REMEMBERED.fill(instruction, key & ~0xff, (key | 0xff) + 1);
+  else REMEMBERED[key] = instruction;
   return instruction;
+}
+
+/** Whether at most a number follows the opcode. The common ones of those decoded by hand count. */
+function ignoresNextByte(lead: number, opcode: number): boolean {
+  if (lead >= Lead.TwoByte) return TWO_BYTE[opcode] === Shape.Branch32;
+  const shape = ONE_BYTE[opcode];
+  if (shape !== Shape.Special)
+    return shape !== Shape.ModRM && shape !== Shape.ModRMImm8 && shape !== Shape.ModRMImmZ;
+  return opcode >> 3 === 0xb8 >> 3 || opcode >> 2 === 0xe8 >> 2 || opcode === 0xc3;
 }
 
 /** Whether the real opcode is still to come. */

@@ -3,16 +3,17 @@
  * Each instruction is decoded once. What flow does not reach is left to `unreached-bytes.ts`.
  */
 import {
-  Bits,
   endsFlow,
   fieldOffsetOf,
   formOf,
   type Instruction,
   INVALID,
   isCall,
+  isPlain,
   Kind,
   kindOf,
   lengthOf,
+  type PlainRun,
 } from '../../../arch/instruction';
 import { append } from '../../../lists';
 import type { Analysis } from '../model/analysis';
@@ -25,6 +26,7 @@ export class FlowDecoder {
   private readonly regions: Region[] = [];
   private readonly offsets: number[] = [];
   private pending = 0;
+  private readonly run: PlainRun = { at: 0, count: 0 };
 
   constructor(private readonly analysis: Analysis) {}
 
@@ -49,12 +51,12 @@ export class FlowDecoder {
       marks[at]! |= lengthOf(instruction);
       region.instructionCount++;
       region.codeEnd = Math.max(region.codeEnd, at + lengthOf(instruction));
-      if (instruction >= Kind.Call << Bits.Kind) controls.push(at);
+      if (!isPlain(instruction)) controls.push(at);
     }
     for (const at of controls) {
       const instruction = arch.decode(bytes, at, end);
-      const isPlain = (marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated) === 0;
-      const target = isPlain && formOf(instruction) ? arch.targetOf(bytes, at, instruction) : NaN;
+      const isFixed = (marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated) === 0;
+      const target = isFixed && formOf(instruction) ? arch.targetOf(bytes, at, instruction) : NaN;
       if (!(target >= start && target <= end)) this.followControl(region, at, instruction);
     }
     this.followPending();
@@ -75,34 +77,35 @@ export class FlowDecoder {
   }
 
   private follow(region: Region, start: number): void {
-    const { decode } = this.analysis.arch;
+    const { run } = this;
+    const { decode, passPlain } = this.analysis.arch;
     const { code, limit } = region;
     const { bytes, marks } = code;
     const dataFrom = code.declaredData.length === 0 ? limit : firstPlaceForData(region);
-    let count = 0;
-    let at = start;
-    for (let flows = true; flows && (marks[at]! & Mark.Length) === 0; count++) {
+    const plainUntil = Math.min(limit, dataFrom);
+    run.at = start;
+    run.count = 0;
+    for (let flows = true; flows; run.count++) {
+      const known = passPlain ? passPlain(bytes, marks, run, plainUntil) : INVALID;
+      const { at } = run;
+      if (known === INVALID && (marks[at]! & Mark.Length) !== 0) break;
       if (at >= dataFrom && code.endOfDeclaredData(at) > at) break;
-      const instruction = decode(bytes, at, limit);
+      const instruction = known || decode(bytes, at, limit);
       if (instruction === INVALID) {
         region.ownFindings().isUndecodable = true;
         break;
       }
-      const length = instruction & Mark.Length;
-      marks[at]! |= length;
-      // One comparison finds calls, jumps and all instructions with a PC-relative field, by how
-      // Bits packs them.
-      if (instruction >= Kind.Call << Bits.Kind)
-        flows = this.followControl(region, at, instruction);
-      at += length;
-      if (flows && at === limit) {
+      const next = (run.at = at + lengthOf(instruction));
+      marks[at]! |= lengthOf(instruction);
+      if (!isPlain(instruction)) flows = this.followControl(region, at, instruction);
+      if (flows && next === limit) {
         region.ownFindings().fallsThrough = true;
         flows = false;
-        if (region.next) this.queue(region.next, at);
+        if (region.next) this.queue(region.next, next);
       }
     }
-    region.instructionCount += count;
-    if (count > 0 && at > region.codeEnd) region.codeEnd = at;
+    region.instructionCount += run.count;
+    if (run.count > 0 && run.at > region.codeEnd) region.codeEnd = run.at;
   }
 
   /** Returns whether the next instruction can run. */

@@ -57,7 +57,7 @@ export function listFunctions(analysis: Analysis): void {
       if (hasDataInFront(analysis, region)) region.ownFindings().prefixObstacle = 'prefix-data';
     }
   }
-  markAmbiguousEnds(analysis);
+  if (analysis.mayHaveOpaque) markAmbiguousEnds(analysis);
   markSplitStacks(analysis);
   pinSignalFrames(analysis);
 }

@@ -39,8 +39,10 @@ function tailOf({ symbol, hasFrame, start, end }: Region): number {
 function holdsCall({ arch }: Analysis, region: Region): boolean {
   const { bytes, marks } = region.code;
   const { callOpcode } = arch;
+  const own = bytes.subarray(0, region.limit);
   for (let at = tailOf(region); at < region.limit; at += arch.unit) {
-    if (callOpcode !== undefined && bytes[at] !== callOpcode) continue;
+    if (callOpcode !== undefined) at = own.indexOf(callOpcode, at);
+    if (at < 0) break;
     const instruction = arch.decode(bytes, at, region.limit);
     if (kindOf(instruction) !== Kind.Call) continue;
     const isRelocated = marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated;

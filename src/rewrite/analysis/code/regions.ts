@@ -1,18 +1,18 @@
 /** Divides each code section at its symbols and unwind entries. */
-import { matchesAt } from '../../../bytes/integers';
-import { SHF, STT } from '../../../elf/constants';
+import { readI32 } from '../../../bytes/integers';
+import { SHF, SHN, STT } from '../../../elf/constants';
 import type { ElfObject } from '../../../elf/object';
 import { malformed } from '../../../errors';
 import { type CodeSymbol, findCodeSymbols, Role } from '../../../functions/discover';
 import { inOrder } from '../../../lists';
-import type { Frame } from '../../../unwind/frame-list';
+import type { FrameList } from '../../../unwind/frame-list';
 import { type Analysis, codeOfSymbol } from '../model/analysis';
 import { Code, Mark, Region } from '../model/code';
 
 const DOLLAR = 0x24;
 
 /** `-fsanitize=function` puts this word and a type hash before each function. */
-const SIGNATURE = Uint8Array.of(0xfe, 0xca, 0x05, 0xc1);
+const SIGNATURE = 0xc105cafe | 0;
 const SIGNATURE_DISTANCE = 8;
 
 export function buildRegions(analysis: Analysis): void {
@@ -29,71 +29,111 @@ export function buildRegions(analysis: Analysis): void {
     (a, b) => frames.section(a) - frames.section(b) || frames.start(a) - frames.start(b),
   );
 
-  let nextSymbol = 0;
-  let nextFrame = 0;
-  let regionCount = 0;
-  for (const code of codes) {
-    const { id } = code.section;
-    // What lies in an earlier section is in data or in compressed code, and is passed over.
-    while (nextSymbol < symbols.length && symbols[nextSymbol]!.section < id) nextSymbol++;
-    while (nextFrame < frameIds.length && frames.section(frameIds[nextFrame]!) < id) nextFrame++;
-    const divider = new Divider(code);
-    for (;;) {
-      const hasSymbol = nextSymbol < symbols.length && symbols[nextSymbol]!.section === id;
-      const frame = nextFrame < frameIds.length ? frameIds[nextFrame]! : -1;
-      const hasFrame = frame >= 0 && frames.section(frame) === id;
-      if (hasSymbol && !(hasFrame && frames.start(frame) < symbols[nextSymbol]!.start)) {
-        divider.addSymbol(symbols[nextSymbol++]!);
-      } else if (hasFrame) divider.addFrame(frameIds[nextFrame++]!, frames.at(frame));
-      else break;
-    }
-    divider.finish(analysis);
-    for (const region of code.regions) region.id = regionCount++;
-  }
-  findDeclaredData(analysis, symbols);
+  const divider = new Divider(analysis, symbols, frameIds);
+  for (const code of codes) divider.divide(code);
+  findOtherSymbols(analysis);
+  if (divider.hashed.length > 0 || analysis.otherSymbols.length > 0)
+    findDeclaredData(analysis, divider.hashed);
 }
 
-/** Takes one section's symbols and frames in rising order. */
+function findOtherSymbols({ object: { symbols }, codeOf, otherSymbols }: Analysis): void {
+  for (let id = 1, { count } = symbols; id < count; id++) {
+    const home = symbols.section(id);
+    if (home === -SHN.ABS ? symbols.isLocal(id) : home <= 0 || !codeOf[home]) continue;
+    if (home < 0 || !(symbols.isFunction(id) || symbols.type(id) === STT.SECTION))
+      otherSymbols.push(id);
+  }
+}
+
+/** Takes the sections in rising order, and so the symbols and frames in each. */
 class Divider {
+  /** The type hashes that have a symbol, and the functions behind those that have none. */
+  readonly hashed: CodeSymbol[] = [];
+  private readonly frames: FrameList;
+  private nextSymbol = 0;
+  private nextFrame = 0;
+  private regionCount = 0;
+  private code!: Code;
   private last: Region | undefined = undefined;
   /** The furthest end that a size has claimed. */
   private claimed = 0;
 
-  constructor(private readonly code: Code) {}
+  constructor(
+    private readonly analysis: Analysis,
+    private readonly symbols: readonly CodeSymbol[],
+    private readonly frameIds: readonly number[],
+  ) {
+    this.frames = analysis.unwind.frames;
+  }
 
-  addSymbol(symbol: CodeSymbol): void {
+  divide(code: Code): void {
+    const { symbols } = this;
+    const { id } = code.section;
+    this.code = code;
+    this.last = undefined;
+    this.claimed = 0;
+    for (; this.nextSymbol < symbols.length; this.nextSymbol++) {
+      const symbol = symbols[this.nextSymbol]!;
+      const { section, start } = symbol;
+      if (section > id) break;
+      // What lies in an earlier section is in data or in compressed code, and is passed over.
+      if (section < id) continue;
+      this.addFramesBefore(start);
+      this.addSymbol(symbol);
+    }
+    this.addFramesBefore(code.bytes.length + 1);
+    this.finish();
+  }
+
+  private addFramesBefore(offset: number): void {
+    const { frames, frameIds } = this;
+    const { id } = this.code.section;
+    for (; this.nextFrame < frameIds.length; this.nextFrame++) {
+      const frame = frameIds[this.nextFrame]!;
+      const section = frames.section(frame);
+      if (section > id || (section === id && frames.start(frame) >= offset)) return;
+      if (section === id) this.addFrame(frame);
+    }
+  }
+
+  private addSymbol(symbol: CodeSymbol): void {
     const { start, size, role } = symbol;
-    const { section, marks } = this.code;
+    const { section, marks, bytes } = this.code;
     if (start + size > section.size) {
       if (start <= section.size) symbol.size = section.size - start;
       else if (role === Role.Untyped) return;
       else throw malformed(`function ${symbol.names[0]} lies outside ${section.name}`);
     }
-    if (role === Role.TypeHash) return;
+    const isHash = role === Role.TypeHash;
+    if (isHash || (role === Role.Entry && followsSignature(bytes, start))) this.hashed.push(symbol);
+    if (isHash) return;
+    if (role !== Role.Entry) this.analysis.hasOtherRoles = true;
     if (role === Role.Untyped) marks[start]! |= Mark.Taken;
     if (role === Role.Untyped && (start < this.claimed || start === section.size)) return;
     const region = this.open(start, symbol);
     if (symbol.size > 0) this.setEnd(region, start + symbol.size);
   }
 
-  addFrame(id: number, frame: Frame): void {
-    if (frame.length === 0) return;
-    const { start } = frame;
-    const end = start + frame.length;
+  private addFrame(id: number): void {
+    const { frames } = this;
+    if (frames.length(id) === 0) return;
+    const start = frames.start(id);
+    const end = start + frames.length(id);
     if (start < 0 || end > this.code.bytes.length) {
       throw malformed(`an unwind entry lies outside ${this.code.section.name}`);
     }
     let region = this.last;
     if (!region || (start !== region.start && start >= this.claimed)) {
       // The frame of a signal trampoline starts a little early, in the fill.
-      if (frame.cie.isSignalFrame) return;
+      if (frames.at(id).cie.isSignalFrame) return;
       region = this.open(start, undefined);
     }
     if (!region.hasFrame) region.frameId = id;
     if (!region.isSized) this.setEnd(region, end);
   }
 
-  finish({ arch }: Analysis): void {
+  private finish(): void {
+    const { arch } = this.analysis;
     const { regions, bytes } = this.code;
     if (!this.last) this.open(0, undefined);
     for (const region of regions) {
@@ -107,6 +147,7 @@ class Divider {
   private open(start: number, symbol: CodeSymbol | undefined): Region {
     if (!this.last && start > 0) this.open(0, undefined);
     const region = new Region(this.code, start, symbol);
+    region.id = this.regionCount++;
     region.previous = this.last;
     if (this.last) this.last.next = region;
     this.code.regions.push(region);
@@ -120,14 +161,18 @@ class Divider {
   }
 }
 
+function followsSignature(bytes: Uint8Array, start: number): boolean {
+  return start >= SIGNATURE_DISTANCE && readI32(bytes, start - SIGNATURE_DISTANCE) === SIGNATURE;
+}
+
 /** `$x` or `$d` for an AArch64 mapping symbol, which says where code or data starts. */
 export function mappingOf({ machine, symbols }: ElfObject, id: number): string | undefined {
   if (machine !== 'aarch64' || symbols.names.firstByte(symbols.nameOffset(id)) !== DOLLAR) return;
   return symbols.isLocal(id) ? /^\$[xd](?=\.|$)/.exec(symbols.name(id))?.[0] : undefined;
 }
 
-function findDeclaredData(analysis: Analysis, codeSymbols: CodeSymbol[]): void {
-  const { object, codeOf } = analysis;
+function findDeclaredData(analysis: Analysis, hashed: CodeSymbol[]): void {
+  const { object, codeOf, otherSymbols } = analysis;
   const { symbols } = object;
   const ranges = new Map<Code, [number, number][]>();
   const codeStarts: [Code, number][] = [];
@@ -135,24 +180,15 @@ function findDeclaredData(analysis: Analysis, codeSymbols: CodeSymbol[]): void {
     if (!ranges.has(code)) ranges.set(code, []);
     ranges.get(code)!.push([start, end]);
   };
-  for (const { role, section, start, size } of codeSymbols) {
-    const code = codeOf[section];
-    if (!code) continue;
-    const signature = start - SIGNATURE_DISTANCE;
-    if (role === Role.TypeHash) {
-      declare(code, start, start + size);
-      const owner = code.regionAt(start + size);
-      if (owner.start === start + size) owner.ownFindings().typeHash = start;
-    } else if (
-      role === Role.Entry &&
-      signature >= 0 &&
-      matchesAt(code.bytes, signature, SIGNATURE)
-    ) {
-      declare(code, signature, start);
-      code.regionAt(start).ownFindings().typeHash = signature;
-    }
+  for (const { role, section, start, size } of hashed) {
+    const code = codeOf[section]!;
+    const [hash, end] =
+      role === Role.TypeHash ? [start, start + size] : [start - SIGNATURE_DISTANCE, start];
+    declare(code, hash, end);
+    const owner = code.regionAt(end);
+    if (owner.start === end) owner.ownFindings().typeHash = hash;
   }
-  for (let id = 1; id < symbols.count; id++) {
+  for (const id of otherSymbols) {
     const type = symbols.type(id);
     const code = type <= STT.OBJECT ? codeOfSymbol(analysis, id) : undefined;
     const start = symbols.value(id);

@@ -63,7 +63,7 @@ export class GapClassifier {
     let count = 0;
     for (let at = region.start, end = beforePrefix(region); at < end;) {
       const length = marks[at]! & Mark.Length;
-      if (length === 0) at = this.classifyGap(region, at);
+      if (length === 0) at = this.passFill(region, at) ?? this.classifyGap(region, at);
       else {
         at += length;
         count++;
@@ -72,7 +72,21 @@ export class GapClassifier {
     return count;
   }
 
-  /** Returns where to go on: `start` itself if that has become an instruction. */
+  /**
+   * Most gaps only align the code behind them. This and `classifyGap` return where to go on: `start`
+   * itself if that has become an instruction.
+   */
+  private passFill(region: Region, start: number): number | undefined {
+    const { code, end, limit } = region;
+    if (code.declaredData.length > 0 && code.endOfDeclaredData(start) > start) return undefined;
+    if (code.marks[start]! & Mark.Taken && this.isRead(region, start)) return undefined;
+    const isInSize = start < end && region.isSized && code.isInstruction(region.start);
+    if (!isInSize && this.isFillToLimit(region, start)) return limit;
+    const first = this.skipNops(region, start, isInSize ? end : limit);
+    const leadsToCode = first === limit || code.isInstruction(first) || (isInSize && first === end);
+    return first > start && leadsToCode ? this.markNops(region, start, first) : undefined;
+  }
+
   private classifyGap(region: Region, start: number): number {
     const { code } = region;
     const declaredEnd = code.endOfDeclaredData(start);
@@ -82,17 +96,10 @@ export class GapClassifier {
     if (isRead && !(isInside && jumpsIndirectly(region))) {
       return this.keep(region, start, endOfBlob(region, start), Certainty.ReadData);
     }
-
     const isInSize = isInside && region.isSized;
-    if (!isInSize && !isRead && this.isFillToLimit(region, start)) return region.limit;
     const first = isRead
       ? start
       : this.skipNops(region, start, isInSize ? region.end : region.limit);
-    const leadsToCode = first === region.limit || code.isInstruction(first);
-    if (first > start && (leadsToCode || (isInSize && first === region.end))) {
-      return this.markNops(region, start, first);
-    }
-
     const isData =
       first > start && (code.endOfDeclaredData(first) > first || this.isRead(region, first));
     if (isData) return first;
@@ -120,10 +127,9 @@ export class GapClassifier {
   }
 
   private keep(region: Region, start: number, wantedEnd: number, certainty: Certainty): number {
-    const { marks } = region.code;
     const limit = Math.min(wantedEnd, beforePrefix(region));
-    let end = start + 1;
-    while (end < limit && (marks[end]! & Mark.Length) === 0) end++;
+    const end = region.code.nextWith(Mark.Length, start + 1, limit);
+    this.analysis.mayHaveOpaque = true;
     region.ownFindings().opaque = append(region.findings.opaque, { start, end, certainty });
     return end;
   }
@@ -254,9 +260,8 @@ function isUnclaimed(code: Code, at: number): boolean {
 
 /** Undecodable bytes last until something else is known to start. */
 function endOfBlob({ code, limit }: Region, start: number): number {
-  let end = start + 1;
-  while (end < limit && isUnclaimed(code, end)) end++;
-  return end;
+  const end = Math.min(limit, code.nextDeclaredData(start + 1));
+  return code.nextWith(Mark.Length | Mark.Taken, start + 1, end);
 }
 
 function isPlausibleTarget(region: Region, target: number, isBranch: boolean): boolean {

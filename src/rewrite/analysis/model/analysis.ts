@@ -19,6 +19,12 @@ export interface Analysis {
   readonly codes: Code[];
   /** By section id. */
   readonly codeOf: (Code | undefined)[];
+  /** The ids of the symbols in code, or absolute and global, that are neither function nor section. */
+  readonly otherSymbols: number[];
+  /** Whether any symbol in code is a part, a helper or has no type. Compiled C seldom has one. */
+  hasOtherRoles: boolean;
+  /** False if no region has opaque bytes, as in most objects. */
+  mayHaveOpaque: boolean;
   readonly functions: FunctionRegion[];
   readonly references: Reference[];
   readonly controls: ControlLog;

@@ -212,6 +212,8 @@ export class Code implements DecodedCode {
   declaredData: number[] = NOTHING;
   /** Whether mapping symbols vouch that all the rest is code. */
   isMapped = false;
+  /** Whether a relocation in it measures the distance to the GOT, as in the large code model. */
+  measuresGot = false;
   /** Where the input's XRay sleds start. */
   sleds: number[] = NOTHING;
   /** The bytes of the input's calls of keepers, which together change nothing. */
@@ -241,6 +243,14 @@ export class Code implements DecodedCode {
     return (this.marks[offset]! & Mark.Target) !== 0;
   }
 
+  /** The first offset from `start` on that has one of `marks`; `end` if none before that has. */
+  nextWith(marks: number, start: number, end: number): number {
+    const own = this.marks;
+    let at = start;
+    while (at < end && (own[at]! & marks) === 0) at++;
+    return at;
+  }
+
   /** Offsets outside the section give its first or last region. */
   regionAt(offset: number): Region {
     const { regions } = this;
@@ -263,6 +273,13 @@ export class Code implements DecodedCode {
 
   previous(offset: number): number {
     return this.instructionAt(offset - 1);
+  }
+
+  /** The first offset from `offset` on that lies in declared data; else the section's end. */
+  nextDeclaredData(offset: number): number {
+    const bounds = this.declaredData;
+    const passed = partitionPoint(bounds.length, (index) => bounds[index]! <= offset);
+    return passed % 2 === 1 ? offset : (bounds[passed] ?? this.bytes.length);
   }
 
   /** The end of the declared data that holds `offset`; `offset` itself if there is none. */

@@ -171,8 +171,9 @@ export function markRelocations(analysis: Analysis, code: Code): void {
     const type = table.type(index);
     const site = table.offset(index);
     if (type !== 0) marks[site]! |= Mark.Relocated;
+    const { kind } = analysis.arch.relocationType(type);
+    if (kind === RelocationKind.GotDistance) code.measuresGot = true;
     if (!codeOfSymbol(analysis, table.symbol(index))) continue;
-    const kind = analysis.arch.relocationType(type).kind;
     if (needsInstruction(kind)) {
       if (marks[site]! & Mark.Unresolved)
         throw malformed(`two relocations share one field of ${section.name}`);

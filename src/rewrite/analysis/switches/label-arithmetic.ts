@@ -75,11 +75,10 @@ function isExplained({ code }: Region, [start, first]: [number, number]): boolea
  * The large code model finds the GOT from a label, whose distance is in the addend. Pins those
  * bodies, and returns the functions in which the label is the first instruction.
  */
-function findGotAnchors({ arch, codes, object }: Analysis): Set<Region> {
+function findGotAnchors({ arch, codes }: Analysis): Set<Region> {
   const anchored = new Set<Region>();
-  if (!object.symbols.names.mentions('_GLOBAL_OFFSET_TABLE_')) return anchored;
   for (const code of codes) {
-    const table = code.section.relocations;
+    const table = code.measuresGot ? code.section.relocations : undefined;
     for (let index = 0; table && index < table.count; index++) {
       if (arch.relocationType(table.type(index)).kind !== RelocationKind.GotDistance) continue;
       const region = code.regionAt(table.offset(index));
