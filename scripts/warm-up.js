@@ -43,12 +43,22 @@ int run(const char *code, int x) {
   goto *steps[*code++ & 1];
 add: x += puts(code); goto *steps[*code++ & 1];
 end: return x;
-}`;
+}
+int hop(const char *code, int x) {
+  static const int steps[] = { &&add - &&add, &&end - &&add };
+  goto *(&&add + steps[*code++ & 1]);
+add: x += hook(x); goto *(&&add + steps[*code++ & 1]);
+end: return x;
+}
+extern long limit, totals[];
+long sum(const short *each, int x) { long all = 0; while (x--) all += each[x] * totals[x]; return all % limit; }`;
 
 const PROGRAM = `
 int pick(int, int);
 void release(int *x) { *x = 0; }
 int apply(int (*f)(int), double x) { return f(x); }
+long limit = 1, totals[4];
+struct { void (*release)(int *); } methods = { release };
 int main(int count, char **words) { return pick(count, **words); }`;
 
 /** Without a C compiler, the caches are left to the user's first runs. */
@@ -58,10 +68,12 @@ function warmUp(command) {
   const own = (words) => run([process.execPath, command, ...words.split(' ')]);
   const compile = 'cc -O2 -g -fexceptions -c -x c - -o'.split(' ');
   run([...compile, 'library.o'], LIBRARY);
-  run([...compile, 'program.o'], PROGRAM);
-  run(['ar', 'rcs', 'libwarm.a', 'library.o']);
-  own('link --jump-table --pad 16,8 --cache-dir cache -- cc program.o -L. -lwarm -o program');
-  own('--pad 5 libwarm.a -o padded.a');
+  // As in a distribution's library, nothing says which compiler made it.
+  run([...compile, 'program.o', '-fno-ident'], PROGRAM);
+  run([...compile, 'data.o'], 'int unchanged = 1;');
+  run(['ar', 'rcs', 'libwarm.a', 'library.o', 'data.o']);
+  own('link -q --jump-table --pad 16,8 --cache-dir cache -- cc program.o -L. -lwarm -o program');
+  own('--pad 5 libwarm.a program.o');
   fs.rmSync(cwd, { recursive: true });
 }
 

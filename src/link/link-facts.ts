@@ -34,23 +34,29 @@ export interface FileFacts {
   expected: [string, Expectation][];
   forwards: [string, string[]][];
   /** Definitions in code that this run does not rewrite. */
-  outside: [name: string, isFunction: boolean][];
+  outsideFunctions: string[];
+  outsideData: string[];
   mentioned: string[];
   /** Only for a place with several names does it matter which of them other files take. */
   aliased: string[];
 }
 
-function definitionsOf(bytes: Uint8Array): FileFacts['outside'] {
-  const object = readObject(bytes);
-  const dynamic = object.sections.find(({ type }) => type === SHT.DYNSYM);
-  const symbols = dynamic ? readSymbols(object.sections, dynamic.id) : object.symbols;
-  const found = gccLtoDefinitions(object);
-  for (let id = 1; id < symbols.count; id++) {
-    if (symbols.isLocal(id) || symbols.section(id) === 0 || symbols.type(id) === STT.NOTYPE)
-      continue;
-    found.push([symbols.name(id), symbols.isFunction(id)]);
+function definitionsIn(files: readonly Uint8Array[]) {
+  const outsideFunctions: string[] = [];
+  const outsideData: string[] = [];
+  for (const bytes of files) {
+    const object = readObject(bytes);
+    const dynamic = object.sections.find(({ type }) => type === SHT.DYNSYM);
+    const symbols = dynamic ? readSymbols(object.sections, dynamic.id) : object.symbols;
+    for (const [name, isFunction] of gccLtoDefinitions(object))
+      (isFunction ? outsideFunctions : outsideData).push(name);
+    for (let id = 1; id < symbols.count; id++) {
+      if (symbols.isLocal(id) || symbols.section(id) === 0 || symbols.type(id) === STT.NOTYPE)
+        continue;
+      (symbols.isFunction(id) ? outsideFunctions : outsideData).push(symbols.name(id));
+    }
   }
-  return found;
+  return { outsideFunctions, outsideData };
 }
 
 export function learnFile(
@@ -86,11 +92,14 @@ export function learnFile(
     hiddenAliases: [...facts.hiddenAliases],
     expected: [...facts.expectations.byName],
     forwards: [...facts.expectations.forwards],
-    outside: untouched.flatMap(definitionsOf),
+    ...definitionsIn(untouched),
     mentioned: [...mentioned],
     aliased: [...aliased],
   };
 }
+
+type NameList = 'functions' | 'data' | 'called' | 'taken' | 'outsideFunctions' | 'outsideData';
+const NO_NAMES: string[] = [];
 
 /** `sure` are those of `files` that the link takes whether or not it needs them. */
 export function mergeFacts(
@@ -98,11 +107,15 @@ export function mergeFacts(
   sure: readonly FileFacts[],
   shape: LinkShape,
 ): RunFacts {
+  // A Set takes in a whole list far faster than one name after another.
+  const all = (...keys: NameList[]) =>
+    new Set(NO_NAMES.concat(...keys.flatMap((key) => files.map((file) => file[key]))));
   const facts = emptyRunFacts();
+  facts.functions = all('functions');
+  facts.data = all('data', 'outsideData');
+  facts.called = all('called', 'outsideFunctions');
+  facts.taken = all('taken');
   for (const file of files) {
-    for (const key of ['functions', 'data', 'called', 'taken'] as const) {
-      for (const name of file[key]) facts[key].add(name);
-    }
     for (const [name, reason] of file.kept) keepAddress(facts, name, reason);
     for (const [name, aliases] of file.hiddenAliases) facts.hiddenAliases.set(name, aliases);
     for (const [name, expected] of file.expected)
@@ -111,7 +124,7 @@ export function mergeFacts(
       for (const name of names) addForward(facts.expectations, from, name);
     }
   }
-  settleFacts(facts, files, sure, shape);
+  settleFacts(facts, sure, shape);
   return facts;
 }
 

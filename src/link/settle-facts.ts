@@ -12,30 +12,26 @@ import type { LinkShape } from './linker-arguments';
 interface Definitions {
   readonly functions: readonly string[];
   readonly data: readonly string[];
-  readonly outside: readonly [name: string, isFunction: boolean][];
+  readonly outsideFunctions: readonly string[];
+  readonly outsideData: readonly string[];
 }
 
-function settleKinds(facts: RunFacts, all: readonly Definitions[], sure: readonly Definitions[]) {
-  for (const { outside } of all) {
-    for (const [name, isFunction] of outside) facts[isFunction ? 'called' : 'data'].add(name);
-  }
+function settleKinds(facts: RunFacts, sure: readonly Definitions[]) {
   const isDisputed = (name: string) => facts.functions.has(name) || facts.called.has(name);
   const disputed = new Set([...facts.data].filter(isDisputed));
-  for (const { functions, data, outside } of disputed.size > 0 ? sure : []) {
+  for (const { functions, data, outsideFunctions, outsideData } of disputed.size > 0 ? sure : []) {
     const decide = (name: string, isFunction: boolean) => {
       if (disputed.delete(name) && isFunction) facts.data.delete(name);
     };
-    for (const name of data) decide(name, false);
-    for (const name of functions) decide(name, true);
-    for (const [name, isFunction] of outside) decide(name, isFunction);
+    for (const name of data.concat(outsideData)) decide(name, false);
+    for (const name of functions.concat(outsideFunctions)) decide(name, true);
   }
   for (const name of disputed) facts.kept.set(name, 'not-a-function');
 }
 
-/** `sure` are those of `all` that the link takes whether or not it needs them. */
+/** `sure` are the inputs that the link takes whether or not it needs them. */
 export function settleFacts(
   facts: RunFacts,
-  all: readonly Definitions[],
   sure: readonly Definitions[],
   { isExecutable, renamed }: LinkShape,
 ): void {
@@ -46,7 +42,7 @@ export function settleFacts(
       if (reason === 'interposable-alias') facts.kept.delete(name);
     }
   }
-  settleKinds(facts, all, sure);
+  settleKinds(facts, sure);
   // Objects share a stub by its name, which the linker does not rename with the function's.
   for (const [name, meaning] of renamed) {
     facts.kept.set(name, 'renamed-by-linker').set(meaning, 'renamed-by-linker');

@@ -28,6 +28,7 @@ export class Engine {
   private readonly studied = new Map<string, InputFile>();
   private studiedBytes = 0;
   private facts: FileFacts[] | undefined;
+  private merged: ReturnType<typeof mergeFacts> | undefined;
 
   private constructor(
     private readonly job: Job,
@@ -81,7 +82,7 @@ export class Engine {
   private merge(facts: FileFacts[]) {
     const { files, shape } = this.job;
     const sure = facts.filter((_, at) => files[at]!.kind === 'code' && !shape.hasLazyObjects);
-    return mergeFacts(facts, sure, shape);
+    return (this.merged ??= mergeFacts(facts, sure, shape));
   }
 
   private read(file: KeyedFile) {
