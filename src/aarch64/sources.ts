@@ -51,6 +51,11 @@ function offsetOf(word: number): number {
   return writesBack(word) && !bit(word, isPair(word) ? 24 : 11) ? 0 : constantOf(word);
 }
 
+/** How far from its base a load of one or two registers reads. */
+export function endOfLoad(word: number): number {
+  return offsetOf(word) + sizeOf(word) * (isPair(word) ? 2 : 1);
+}
+
 function trace(code: Uint8Array, at: number, place: number, sources: Sources): Made {
   const word = readI32(code, at);
   const register = place & Place.Base;

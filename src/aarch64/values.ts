@@ -1,8 +1,9 @@
 import { ALL_REGISTERS } from '../arch/register-use';
-import { IN_MEMORY, Step, type ValueStep, type ValueTracker } from '../arch/values';
+import { IN_MEMORY, Operation, Step, type ValueStep, type ValueTracker } from '../arch/values';
 import { readI32 } from '../bytes/integers';
 import { isImmediateSum, isLoadOrStore, isRegisterMove, isRegisterSum } from './idioms';
 import { bit, ra } from './registers/fields';
+import { endOfLoad } from './sources';
 import { isAdrp, matches, rd, rm, rn } from './words';
 
 const FRAME = 29;
@@ -73,7 +74,12 @@ function step(code: Uint8Array, at: number, held: number, result: ValueStep): vo
   }
   if (isRegisterSum(word)) {
     const difference = rn(word) === held ? Step.Subtract : Step.Measure;
-    if (subtracts) return result.set(difference, destination);
+    if (subtracts) {
+      result.set(difference, destination);
+      // Unoptimised code compares with `subs`.
+      result.alsoOrders = bit(word, 29) && asksForOrder(code, at);
+      return;
+    }
     const isShifted = (word & 0xe0fc00) !== 0;
     return result.set(Step.Add, destination, isShifted ? 0 : constantBefore(code, at, rm(word)));
   }
@@ -90,7 +96,38 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   result.set(bit(word, 22) ? Step.Access : Step.Move, IN_MEMORY, slot);
 }
 
-export const valueTracker: ValueTracker = { mayUse: () => ALL_REGISTERS, start, step, frameAccess };
+function operationOf(code: Uint8Array, at: number): Operation {
+  const word = readI32(code, at);
+  const isSum =
+    matches(word, 0x8f20fc00, 0x0e208400) || // add, sub
+    matches(word, 0x9f20dc00, 0x0e201000) || // their widening forms
+    matches(word, 0xff20f800, 0x04200000) || // SVE: add, sub
+    matches(word, 0xff3cc000, 0x2520c000) || // the same with a constant
+    matches(word, 0xff20f000, 0x0420a000) || // adr
+    matches(word, 0xff20f000, 0x04204000); // index
+  return isSum ? Operation.VectorSum : Operation.Other;
+}
+
+function reachOf(code: Uint8Array, at: number): number {
+  const word = readI32(code, at);
+  return isLoadOrStore(word) && bit(word, 22) ? endOfLoad(word) - offsetOf(word) : 0;
+}
+
+function constantOf(code: Uint8Array, at: number): number {
+  const word = readI32(code, at);
+  if (matches(word, 0x7fe00000, 0x52800000)) return (word >> 5) & 0xffff;
+  return matches(word, 0x7fc00000, 0x71000000) ? (word >> 10) & 0xfff : NaN;
+}
+
+export const valueTracker: ValueTracker = {
+  mayUse: () => ALL_REGISTERS,
+  start,
+  step,
+  frameAccess,
+  operationOf,
+  reachOf,
+  constantOf,
+};
 
 /** Saving the link register on the stack, signing it and returning to it are no use of it. */
 export function useOfReturnAddress(code: Uint8Array, at: number): Step {

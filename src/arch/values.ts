@@ -21,6 +21,17 @@ export const enum Step {
   Order,
 }
 
+/** What else matters about an instruction for which there is no Step. */
+export const enum Operation {
+  Other,
+  /** It uses the low byte of a register for a flag or a local variable, and the rest is dead. */
+  Reuse,
+  /** It adds or subtracts vectors of integers. */
+  VectorSum,
+  /** It reads a string of bytes, as long as another register says. */
+  Scan,
+}
+
 /** The destination of a result that goes to memory. */
 export const IN_MEMORY = -1;
 
@@ -30,11 +41,14 @@ export class ValueStep {
   /** The number of a general register, or IN_MEMORY. */
   destination = IN_MEMORY;
   amount = 0;
+  /** Whether a subtraction also serves as a comparison for order. */
+  alsoOrders = false;
 
   set(step: Step, destination = IN_MEMORY, amount = 0): void {
     this.step = step;
     this.destination = destination;
     this.amount = amount;
+    this.alsoOrders = false;
   }
 }
 
@@ -50,4 +64,9 @@ export interface ValueTracker {
    * `amount` tells the words apart, and is not negative.
    */
   frameAccess(code: Uint8Array, at: number, result: ValueStep): void;
+  operationOf(code: Uint8Array, at: number): Operation;
+  /** For an Access that only loads: how far it reads beyond the `amount` of its step. Else 0. */
+  reachOf(code: Uint8Array, at: number): number;
+  /** The constant that the instruction moves into a register or compares with; else NaN. */
+  constantOf(code: Uint8Array, at: number): number;
 }

@@ -1,9 +1,10 @@
 import { INVALID, lengthOf } from '../arch/instruction';
-import { IN_MEMORY, Step, type ValueStep, type ValueTracker } from '../arch/values';
+import { IN_MEMORY, Operation, Step, type ValueStep, type ValueTracker } from '../arch/values';
 import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
 import { NONE, type Operands, readOperands } from './decoder/operands';
 import { displacementOf, immediateOf, moveDestination, Op, sumDestination } from './idioms';
+import { Fields, NO_REGISTER, Prefix } from './registers/fields';
 import { mayUse } from './registers/remembered-use';
 
 const ADD_TO_RAX = 0x05;
@@ -18,6 +19,12 @@ const RBP = 5;
 /** `or` and `xor`, in both directions. */
 const MIXES = [0x09, 0x0b, 0x31, 0x33];
 const LOOK_AHEAD = 4;
+const CMP = 7;
+const CMP_WITH_RAX = 0x3d;
+/** `paddq`, `psubd`, `psubq` and `paddd`, behind 0f. */
+const VECTOR_SUMS = [0xd4, 0xfa, 0xfb, 0xfe];
+
+const fields = new Fields();
 
 function start(code: Uint8Array, at: number, site: number, isGotLoad: boolean, result: ValueStep) {
   const operands = readOperands(code, at);
@@ -28,9 +35,21 @@ function start(code: Uint8Array, at: number, site: number, isGotLoad: boolean, r
   }
   const sum = opcode === ADD_TO_RAX || opcode === SUB_FROM_RAX ? 0 : sumDestination(operands);
   if (sum !== NONE) return result.set(subtracts(operands) ? Step.Measure : Step.Add, sum);
+  if (isGotLoad && opcode <= Op.Group1Byte && addsInMemory(code, at, operands, result)) return;
   if (comparesOrder(code, at, operands)) return result.set(Step.Order);
   const moved = moveDestination(operands);
   result.set(moved === NONE ? Step.None : Step.Move, moved);
+}
+
+/** Unoptimised code adds to a variable where it lies. */
+function addsInMemory(code: Uint8Array, at: number, operands: Operands, result: ValueStep) {
+  const { opcode, register, wide } = operands;
+  const isGroup = opcode === Op.Group1 || opcode === Op.Group1Byte;
+  const sign = subtracts(operands) ? -1 : 1;
+  if (!wide || (sign > 0 && (isGroup ? register & 7 : opcode !== Op.AddTo))) return false;
+  if (isGroup) result.set(Step.Move, IN_MEMORY, sign * immediateOf(code, at, opcode));
+  else result.set(sign > 0 ? Step.Add : Step.Subtract);
+  return true;
 }
 
 function subtracts({ opcode, register }: Operands): boolean {
@@ -40,8 +59,8 @@ function subtracts({ opcode, register }: Operands): boolean {
 
 /** A `cmp` whose flags go to a jump, a `set` or a `cmov` that asks for more than equality. */
 function comparesOrder(code: Uint8Array, start: number, { opcode, register }: Operands): boolean {
-  const isImmediate = opcode === Op.Group1 && (register & 7) === 7;
-  if (!isImmediate && opcode !== 0x39 && opcode !== 0x3b && opcode !== 0x3d) return false;
+  const isImmediate = opcode === Op.Group1 && (register & 7) === CMP;
+  if (!isImmediate && opcode !== 0x39 && opcode !== 0x3b && opcode !== CMP_WITH_RAX) return false;
   for (let at = start, count = 0; count <= LOOK_AHEAD && at < code.length; count++) {
     const instruction = decode(code, at, code.length);
     if (instruction === INVALID) break;
@@ -119,7 +138,50 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   result.set(replaces ? Step.Move : Step.Access, IN_MEMORY, word);
 }
 
-export const valueTracker: ValueTracker = { mayUse, start, step, frameAccess };
+function operationOf(code: Uint8Array, at: number): Operation {
+  if (!fields.read(code, at)) return Operation.Other;
+  const { map, opcode, base } = fields;
+  if (map === 1 && VECTOR_SUMS.includes(opcode)) return Operation.VectorSum;
+  if (map > 0) return map === 1 && opcode >> 4 === 9 ? Operation.Reuse : Operation.Other;
+  // `movs` and `cmps`.
+  if (opcode >> 2 === 0xa4 >> 2) return Operation.Scan;
+  const isLocal = opcode === 0x8a && fields.rm === NO_REGISTER && (base === RSP || base === RBP);
+  return isLocal || opcode >> 3 === 0xb0 >> 3 ? Operation.Reuse : Operation.Other;
+}
+
+function reachOf(code: Uint8Array, at: number): number {
+  if (!fields.read(code, at) || fields.map > 1) return 0;
+  const { opcode, prefix } = fields;
+  const word = fields.rex & 8 ? 8 : fields.is16Bit ? 2 : 4;
+  if (fields.map === 0) return opcode === Op.MovFrom ? word : Number(opcode === 0x8a);
+  // `movzx` and `movsx`.
+  if ((opcode & 0xf6) === 0xb6) return 1 + (opcode & 1);
+  if (opcode === 0x10 && prefix >= Prefix.F3) return prefix === Prefix.F3 ? 4 : 8;
+  if (opcode === 0x7e && prefix === Prefix.F3) return 8;
+  const isWhole = opcode === 0x10 || opcode === 0x28 || opcode === 0x6f || opcode === 0xf0;
+  return !isWhole ? 0 : fields.isWide ? 32 : 16;
+}
+
+function constantOf(code: Uint8Array, at: number): number {
+  if (!fields.read(code, at) || fields.map > 0 || fields.is16Bit) return NaN;
+  const { opcode, immediateAt } = fields;
+  const compares = (fields.reg & 7) === CMP;
+  // A `push` and a `pop` are the shortest way to load a small number.
+  if (opcode === 0x6a || (opcode === Op.Group1Byte && compares)) return code[immediateAt]!;
+  const moves = opcode >> 3 === 0xb8 >> 3 || opcode === Op.MovImmediate;
+  const isWord = moves || opcode === CMP_WITH_RAX || (opcode === Op.Group1 && compares);
+  return isWord ? readI32(code, immediateAt) : NaN;
+}
+
+export const valueTracker: ValueTracker = {
+  mayUse,
+  start,
+  step,
+  frameAccess,
+  operationOf,
+  reachOf,
+  constantOf,
+};
 
 export function useOfReturnAddress(code: Uint8Array, at: number): Step {
   const operands = readOperands(code, at);

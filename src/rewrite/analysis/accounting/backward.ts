@@ -11,7 +11,7 @@ import { Made, Place, Sources, wordAt } from '../../../arch/sources';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, type Region } from '../model/code';
 import { Control, exitsOf, NO_ENTRY } from '../model/control-log';
-import { destinationOf } from './calls';
+import { destinationOf, neverReturns } from './calls';
 
 /** Offsets below this share a number with a place, and lose no bit. */
 const FITS_KEY = 1 << 27;
@@ -36,6 +36,7 @@ export const enum Visit {
   Cases,
   Returns,
   Sum,
+  Frame,
 }
 
 export abstract class BackwardWalk {
@@ -84,7 +85,7 @@ export abstract class BackwardWalk {
     return seen.add(at < FITS_KEY ? at * 2 * Place.Limit + place : `${at} ${place}`).size > size;
   }
 
-  private walk(code: Code, from: number, place: number): void {
+  protected walk(code: Code, from: number, place: number): void {
     const { decode, sourceReader } = this.analysis.arch;
     const { bytes, marks } = code;
     let region = code.regionAt(from);
@@ -116,7 +117,7 @@ export abstract class BackwardWalk {
 
   /** Queues the branches to `at`. Returns whether the walk goes on straight. */
   private passJoin(region: Region, at: number, place: number): boolean {
-    const { arch, controls, codeOf } = this.analysis;
+    const { arch } = this.analysis;
     const { code } = region;
     if (!this.isFirstVisit(Visit.Join, code, at, place)) return false;
     if (at === region.start && !region.isPart) {
@@ -127,11 +128,7 @@ export abstract class BackwardWalk {
       }
       this.end(End.Outside);
     }
-    const { id } = code.section;
-    for (let entry = NO_ENTRY; (entry = controls.find(id, at, entry)) !== NO_ENTRY;) {
-      const { words } = controls;
-      this.queue(codeOf[words[entry + Control.Section]!]!, words[entry + Control.At]!, place);
-    }
+    this.queueBranches(code, at, place);
     const { owner } = region;
     const isCase = code.marks[at]! & Mark.Taken || region.startsUnreached(at);
     if (isCase && place & Place.Word && !(this.frameBases & (1 << place))) this.end(End.Memory);
@@ -142,6 +139,14 @@ export abstract class BackwardWalk {
           if (!this.followsEpilogue(part.code, jump)) this.queueDoubtful(part.code, jump, place);
     }
     return true;
+  }
+
+  protected queueBranches({ section: { id } }: Code, at: number, place: number): void {
+    const { controls, codeOf } = this.analysis;
+    for (let entry = NO_ENTRY; (entry = controls.find(id, at, entry)) !== NO_ENTRY;) {
+      const { words } = controls;
+      this.queue(codeOf[words[entry + Control.Section]!]!, words[entry + Control.At]!, place);
+    }
   }
 
   private followsEpilogue(code: Code, jump: number): boolean {
@@ -167,6 +172,7 @@ export abstract class BackwardWalk {
     const mask = 1 << (place & Place.Base);
     if (place & Place.Word && !(mask & this.frameBases)) return this.end(End.Memory);
     if (!this.isFirstVisit(Visit.Call, code, at, place)) return;
+    if (isBeforeJoin && neverReturns(this.analysis, code, at)) return;
     // The callee may have been told the address of a word in the frame.
     if (place & Place.Word) return this.queueDoubtful(code, at, place);
     const file = place & Place.FirstVector ? convention.vector : convention.general;

@@ -9,6 +9,7 @@ import {
 import { addTo, NOTHING } from '../../../lists';
 import { type Analysis, codeOfSymbol } from '../model/analysis';
 import { type Code, Mark, type Reference, type Region, Use } from '../model/code';
+import { relocationIn } from './operands';
 
 /** Where the instruction at `at` goes, if that is a fixed place in this object. */
 export function destinationOf(
@@ -27,6 +28,21 @@ export function destinationOf(
   const home = codeOfSymbol(analysis, table.symbol(index));
   const offset = table.addend(index) + arch.fieldBias(instruction);
   return home && [home, object.symbols.value(table.symbol(index)) + offset];
+}
+
+/** The name that the call or jump at `at` has in a relocation, or ''. */
+export function calleeName({ object }: Analysis, code: Code, at: number): string {
+  const index = relocationIn(code, at);
+  return index < 0 ? '' : object.symbols.name(code.section.relocations!.symbol(index));
+}
+
+/** Only names that the languages reserve, since a program may give any other a meaning of its own. */
+const NEVER_RETURNS =
+  /^(abort|__assert_fail|__stack_chk_fail|_Unwind_Resume|__cxa_(re)?throw|__clang_call_terminate|_ZSt9terminatev|_ZSt\d+__throw_\w+|__asan_report_(load|store)(\d+|_n)|__ubsan_handle_\w+_abort)$/;
+
+/** The bytes behind such a call belong to another path. */
+export function neverReturns(analysis: Analysis, code: Code, at: number): boolean {
+  return NEVER_RETURNS.test(calleeName(analysis, code, at));
 }
 
 export class DirectCalls {

@@ -1,5 +1,5 @@
 /**
- * Chases an address of code through frames, calls and returns, to see whether something computed
+ * Chases an address of code through frames, vectors, calls and returns, to see whether something computed
  * from it is jumped to.
  *
  * `follow.ts` asks more, and stays in the registers of one function. Further away the same word
@@ -8,25 +8,43 @@
 import { registersOf } from '../../../arch/convention';
 import { endsFlow, isCall, Kind, kindOf, lengthOf } from '../../../arch/instruction';
 import { RegisterUse } from '../../../arch/register-use';
-import { IN_MEMORY, Step, ValueStep } from '../../../arch/values';
+import { IN_MEMORY, Operation, Step, ValueStep } from '../../../arch/values';
 import { append, NOTHING } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, NO_RELOCATION, type Region } from '../model/code';
 import { isHalfAddressAt } from '../references/from-code';
-import { destinationOf, DirectCalls } from './calls';
+import { destinationOf, DirectCalls, neverReturns } from './calls';
+import { carriedBy } from './follow';
 import { isOffsetFromGot } from './operands';
 
 /** Further on, the paths that never run outnumber the rest, and `sums.ts` decides alone. */
 const LONGEST_CHASE = 150;
 const NO_SITE = -1;
 
-/** Locations below this are general registers, and the others words of the frame. */
-const FIRST_WORD = 32;
+/** A location is a general register, a vector register or a word of the frame. */
+const FIRST_VECTOR = 32;
+const FIRST_WORD = 64;
 
 /** Offsets from the address that are no number. */
 const VARIABLE = NaN;
 /** The large code model starts from an offset, and the first thing that it adds is the GOT. */
 const LESS_THE_GOT = Infinity;
+/** There, the offset or the address of a GOT slot that holds the address. */
+const ITS_SLOT = -Infinity;
+
+/** Bits for what has happened to a value on its way. */
+const enum Way {
+  Returned = 1,
+  /** A variable was added to it, or a constant in each turn of a loop. */
+  Counted = 2,
+  /** The last step took something from it, or took it from something. */
+  Difference = 4,
+  Distance = 8,
+  /** These count only once the result is used. They may have served to set the flags. */
+  Subtracted = Difference | Distance,
+  /** Its low byte was taken for something else. Only a jump shows that the rest still counts. */
+  Spent = 16,
+}
 
 /** Where the jumps that were found go, as seen from the address. */
 export class Landings {
@@ -39,10 +57,21 @@ export class Landings {
   isStored = false;
   /** Whether anything is computed from it, wherever that goes. */
   isComputedWith = false;
+  /** Whether a subtraction makes a number of it, and whether it is the bound of a range. */
+  isMeasured = false;
+  isOrdered = false;
+  /** Whether it is stored outside the frame, or read from, after a variable was added. */
+  storesSum = false;
+  readsSum = false;
   /** Whether it was not followed to its end. */
   isCutShort = false;
   /** The instructions that store the address itself outside the frame. */
   stores: [Code, number][] = NOTHING;
+
+  get isMoreThanPointer(): boolean {
+    const { isAnywhere, isComputedWith, isMeasured, isOrdered, offsets } = this;
+    return isAnywhere || isComputedWith || isMeasured || isOrdered || offsets.length > 0;
+  }
 }
 
 interface Lead {
@@ -50,7 +79,7 @@ interface Lead {
   at: number;
   location: number;
   offset: number;
-  wasReturned: boolean;
+  way: number;
 }
 
 export class Chase {
@@ -62,6 +91,8 @@ export class Chase {
   private joins: Lead[] = [];
   private landings = new Landings();
   private stepsLeft = 0;
+  /** Compilers pass many pointers through vectors, so the caller says when that is worth a look. */
+  followsVectors = false;
 
   constructor(private readonly analysis: Analysis) {
     this.calls = new DirectCalls(analysis);
@@ -74,12 +105,12 @@ export class Chase {
     if (relocation === NO_RELOCATION) return this.fromLoad(region, at);
     const table = code.section.relocations!;
     const type = table.type(relocation);
-    const isOffset = isOffsetFromGot(arch, type);
     const isGotLoad = arch.gotCoder.usesGot(type);
     arch.valueTracker.start(code.bytes, at, table.offset(relocation), isGotLoad, this.result);
     // An index may be added to the page before the rest of the address is, or instead.
     if (isHalfAddressAt(arch, code, at)) this.result.step = Step.Move;
-    return this.run(code, at, isOffset ? LESS_THE_GOT : 0);
+    const offset = !isOffsetFromGot(arch, type) ? 0 : isGotLoad ? ITS_SLOT : LESS_THE_GOT;
+    return this.run(code, at, offset);
   }
 
   /** From an instruction that gets the address out of memory, or out of the PC. */
@@ -93,7 +124,9 @@ export class Chase {
     this.joins = [];
     this.landings = new Landings();
     this.stepsLeft = LONGEST_CHASE;
-    this.apply({ code, at, location: IN_MEMORY, offset, wasReturned: false }, at);
+    // An instruction such as `push $f` takes the address into no general register.
+    this.landings.isStored = this.result.step === Step.None;
+    this.applyLoad({ code, at, location: IN_MEMORY, offset, way: 0 }, at);
     // Breadth first, so that one long callee cannot use up the steps before the code behind its
     // call is seen.
     for (let index = 0; index < leads.length && this.stepsLeft > 0; index++)
@@ -102,8 +135,15 @@ export class Chase {
     return this.landings;
   }
 
-  private addLead(code: Code, at: number, location: number, offset: number, wasReturned: boolean) {
-    this.leads.push({ code, at, location, offset, wasReturned });
+  private addLead(code: Code, at: number, location: number, offset: number, way: number) {
+    this.leads.push({ code, at, location, offset, way });
+  }
+
+  private applyLoad(lead: Lead, at: number): void {
+    if (this.result.step !== Step.None) return this.apply(lead, at);
+    if (!this.followsVectors) return;
+    this.analysis.arch.convention.registerUse(lead.code.bytes, at, this.use);
+    if (this.use.vector.writes !== 0) this.applyToVectors(lead, at);
   }
 
   /** Takes in `result`, which is what the instruction at `at` does with the lead's value. */
@@ -111,37 +151,72 @@ export class Chase {
     const { landings, result } = this;
     const { step, amount } = result;
     const { code, offset } = lead;
-    // An instruction such as `push $f` takes the address into no register.
-    landings.isStored ||= step === Step.None && lead.location === IN_MEMORY;
+    if (step === Step.None) return;
+    const isAddress = offset !== LESS_THE_GOT && offset !== ITS_SLOT;
     if (step === Step.Transfer) {
       if (Number.isNaN(offset)) landings.isAnywhere = true;
-      else if (offset !== 0 && offset !== LESS_THE_GOT)
-        landings.offsets = append(landings.offsets, offset);
+      else if (offset !== 0 && isAddress) landings.offsets = append(landings.offsets, offset);
+    } else if (step === Step.Access && offset === ITS_SLOT) {
+      this.analysis.arch.valueTracker.start(code.bytes, at, NO_SITE, true, result);
+      this.applyLoad({ ...lead, offset: 0 }, at);
     } else if (step === Step.Access) {
-      landings.isReadByCaller ||= lead.wasReturned && offset + amount !== 0;
-    } else if (step !== Step.None && step !== Step.Measure && step !== Step.Order) {
-      let location = result.destination;
-      landings.isComputedWith ||= offset !== LESS_THE_GOT && (step !== Step.Move || amount !== 0);
-      if (location === IN_MEMORY) {
-        landings.isStored = true;
-        this.analysis.arch.valueTracker.frameAccess(code.bytes, at, result);
-        if (result.step === Step.None) {
-          if (step === Step.Move && offset === 0)
-            landings.stores = append(landings.stores, [code, at]);
-          return;
-        }
-        location = FIRST_WORD + result.amount;
+      landings.isReadByCaller ||= (lead.way & Way.Returned) !== 0 && offset + amount !== 0;
+      landings.readsSum ||= (lead.way & Way.Counted) !== 0;
+    } else if (step === Step.Order) landings.isOrdered ||= isAddress;
+    else if (step === Step.Move) {
+      landings.isComputedWith ||= isAddress && amount !== 0;
+      this.pass(lead, at, offset + amount, lead.way & ~Way.Subtracted);
+    } else if (isAddress) {
+      const way = lead.way & Way.Returned;
+      landings.isOrdered ||= result.alsoOrders;
+      landings.isComputedWith ||= step === Step.Add || step === Step.Mix;
+      this.pass(lead, at, VARIABLE, way | wayAfter(step));
+    } else if (step !== Step.Measure)
+      this.pass(lead, at, offset === ITS_SLOT ? offset : amount, lead.way);
+  }
+
+  /** Goes on at the destination in `result`. */
+  private pass({ code }: Lead, at: number, offset: number, way: number): void {
+    const { landings, result } = this;
+    let location = result.destination;
+    if (location === IN_MEMORY) {
+      if (way & Way.Subtracted && !this.usesSubtraction(way)) return;
+      landings.isStored = true;
+      this.analysis.arch.valueTracker.frameAccess(code.bytes, at, result);
+      if (result.step === Step.None) {
+        if (offset === 0) landings.stores = append(landings.stores, [code, at]);
+        landings.storesSum ||= (way & Way.Counted) !== 0;
+        return;
       }
-      const sum = offset === LESS_THE_GOT ? amount : VARIABLE;
-      const next = at + (code.marks[at]! & Mark.Length);
-      this.addLead(
-        code,
-        next,
-        location,
-        step === Step.Move ? offset + amount : sum,
-        lead.wasReturned,
-      );
+      location = FIRST_WORD + result.amount;
     }
+    this.addLead(code, at + (code.marks[at]! & Mark.Length), location, offset, way);
+  }
+
+  /** Returns whether the result may still be an address. */
+  private usesSubtraction(way: number): boolean {
+    this.landings.isMeasured = true;
+    return (way & Way.Distance) === 0;
+  }
+
+  /** For an instruction, described in `use`, that reads the value and names a vector. */
+  private applyToVectors({ code, offset, way }: Lead, at: number): void {
+    const { landings } = this;
+    const { general, vector, flags } = this.use;
+    const isSum =
+      this.analysis.arch.valueTracker.operationOf(code.bytes, at) === Operation.VectorSum;
+    landings.isComputedWith ||= isSum;
+    const next = at + (code.marks[at]! & Mark.Length);
+    const counted = isSum ? Way.Counted : way & Way.Counted;
+    if (vector.writes !== 0) {
+      const location = FIRST_VECTOR + 31 - Math.clz32(vector.writes);
+      return this.addLead(code, next, location, isSum ? VARIABLE : offset, counted);
+    }
+    // Lanes are not told apart, so only sums are followed out again: to memory or to a register.
+    if (!counted || flags.writes !== 0) return;
+    const loaded = general.overwrites & ~general.reads;
+    if (loaded === 0) landings.storesSum = true;
+    else this.addLead(code, next, 31 - Math.clz32(loaded), offset, counted);
   }
 
   /** Goes straight on until the lead's location is overwritten. */
@@ -150,12 +225,16 @@ export class Chase {
     const { general, stackPointer, framePointer } = arch.convention;
     const { code, location } = lead;
     const { bytes, marks } = code;
-    const mask = location < FIRST_WORD ? 1 << location : 0;
+    const mask = location < FIRST_VECTOR ? 1 << location : 0;
+    const isVector = mask === 0 && location < FIRST_WORD;
     const watched = mask || stackPointer | framePointer;
     for (let { at } = lead; code.isInstruction(at) && this.stepsLeft-- > 0;) {
       if (marks[at]! & Mark.Target && !this.isNews(lead, at)) return;
-      const isUsed = (arch.valueTracker.mayUse(bytes, at) & watched) !== 0;
-      if (isUsed && !(mask ? this.passRegister(lead, at) : this.passWord(lead, at))) return;
+      if (isVector) {
+        if (!this.passVector(lead, at)) return;
+      } else if (arch.valueTracker.mayUse(bytes, at) & watched) {
+        if (!(mask ? this.passRegister(lead, at) : this.passWord(lead, at))) return;
+      }
       const instruction = arch.decode(bytes, at, bytes.length);
       const kind = kindOf(instruction);
       const next = at + lengthOf(instruction);
@@ -163,11 +242,13 @@ export class Chase {
         at = next;
         continue;
       }
-      const isScratch = (general.scratch & mask) !== 0;
+      const isScratch = isVector || (general.scratch & mask) !== 0;
       const destination =
         (isScratch || !isCall(kind)) && destinationOf(this.analysis, code, at, instruction);
+      const leaves = lead.way & Way.Subtracted && !destination && kind !== Kind.Trap;
+      if (leaves && mask & carriedBy(arch, kind)) this.usesSubtraction(lead.way);
       if (destination)
-        this.addLead(destination[0], destination[1], location, lead.offset, lead.wasReturned);
+        this.addLead(destination[0], destination[1], location, lead.offset, lead.way);
       if (kind === Kind.Return && mask & registersOf(general.resultOrder))
         this.returnFrom(lead, code.regionAt(at).owner);
       if (endsFlow(kind)) return;
@@ -176,6 +257,7 @@ export class Chase {
         // belong to another path.
         const region = code.regionAt(at);
         if (isScratch || next >= region.end || region.startsUnreached(next)) return;
+        if (marks[next]! & Mark.Target && neverReturns(this.analysis, code, at)) return;
       }
       at = next;
     }
@@ -190,32 +272,55 @@ export class Chase {
     // There are at most LONGEST_CHASE of them.
     for (const join of this.joins) {
       if (join.at !== at || join.location !== location || join.code !== code) continue;
+      if ((join.way ^ lead.way) & (Way.Subtracted | Way.Spent)) continue;
       if (join.offset === lead.offset || Number.isNaN(join.offset)) return false;
+      if (Number.isFinite(lead.offset - join.offset)) lead.way |= Way.Counted;
       join.offset = lead.offset = VARIABLE;
       return true;
     }
-    this.joins.push({ code, at, location, offset: lead.offset, wasReturned: false });
+    this.joins.push({ code, at, location, offset: lead.offset, way: lead.way });
     return true;
   }
 
-  /** These two return whether the value is still there behind the instruction. */
+  /** These three return whether the value is still there behind the instruction. */
   private passRegister(lead: Lead, at: number): boolean {
     const { convention, valueTracker } = this.analysis.arch;
     const { code, location } = lead;
     convention.registerUse(code.bytes, at, this.use);
-    const { reads, overwrites } = this.use.general;
+    const { reads, writes, overwrites } = this.use.general;
     if (reads & (1 << location)) {
+      if (lead.way & Way.Subtracted && !this.usesSubtraction(lead.way)) return false;
       valueTracker.step(code.bytes, at, location, this.result);
-      this.landings.isStored ||= this.use.vector.writes !== 0;
-      // As by a shift or a mask, whose result is not followed.
-      const isChanged =
-        this.result.step === Step.None && (overwrites & ~convention.stackPointer) !== 0;
-      this.landings.isComputedWith ||= isChanged;
-      const isInPlace = this.result.step !== Step.None && this.result.destination === location;
-      this.apply(lead, at);
-      if (isInPlace) return false;
+      if (lead.way & Way.Spent) {
+        this.landings.isAnywhere ||= this.result.step === Step.Transfer;
+        return false;
+      }
+      if (this.use.vector.writes !== 0) {
+        this.landings.isStored = true;
+        if (this.followsVectors) this.applyToVectors(lead, at);
+      }
+      if (this.result.step !== Step.None) {
+        const isInPlace = this.result.destination === location;
+        this.apply(lead, at);
+        if (isInPlace) return false;
+      } else if (overwrites & ~convention.stackPointer) {
+        // As by a shift or a mask, whose result is not followed. An instruction that starts with a
+        // relocation only puts in another piece of the address, and is chased in its turn.
+        this.landings.isComputedWith ||= !(code.marks[at]! & Mark.Relocated);
+      }
+    } else if (writes & ~overwrites & (1 << location)) {
+      if (valueTracker.operationOf(code.bytes, at) === Operation.Reuse) lead.way |= Way.Spent;
     }
     return (overwrites & (1 << location)) === 0;
+  }
+
+  private passVector(lead: Lead, at: number): boolean {
+    this.analysis.arch.convention.registerUse(lead.code.bytes, at, this.use);
+    const { reads, idleReads, writes } = this.use.vector;
+    const mask = 1 << (lead.location - FIRST_VECTOR);
+    if (reads & ~idleReads & mask) this.applyToVectors(lead, at);
+    // An insertion keeps the other lanes.
+    return (writes & ~idleReads & mask) === 0;
   }
 
   private passWord(lead: Lead, at: number): boolean {
@@ -225,15 +330,21 @@ export class Chase {
     if (result.step === Step.None || FIRST_WORD + result.amount !== lead.location) return true;
     if (result.step === Step.Move) return false;
     valueTracker.start(lead.code.bytes, at, NO_SITE, true, result);
-    this.apply(lead, at);
-    return true;
+    const { step, destination }: ValueStep = this.result;
+    this.applyLoad(lead, at);
+    return step < Step.Move || step > Step.Subtract || destination !== IN_MEMORY;
   }
 
   private returnFrom(lead: Lead, callee: Region): void {
     for (const call of this.calls.to(callee)) {
       if (this.leads.length > LONGEST_CHASE) return void (this.landings.isCutShort = true);
       const at = this.calls.returnAddressOf(call);
-      this.addLead(call.from!.code, at, lead.location, lead.offset, true);
+      this.addLead(call.from!.code, at, lead.location, lead.offset, lead.way | Way.Returned);
     }
   }
+}
+
+function wayAfter(step: Step): number {
+  if (step === Step.Measure) return Way.Distance;
+  return step === Step.Subtract ? Way.Difference : step === Step.Add ? Way.Counted : 0;
 }

@@ -3,7 +3,7 @@ import type { Architecture } from '../../../arch/architecture';
 import { registersOf } from '../../../arch/convention';
 import { endsFlow, fieldOffsetOf, isCall, Kind, kindOf, lengthOf } from '../../../arch/instruction';
 import { ALL_REGISTERS, RegisterUse } from '../../../arch/register-use';
-import { IN_MEMORY, Step, ValueStep } from '../../../arch/values';
+import { IN_MEMORY, Operation, Step, ValueStep } from '../../../arch/values';
 import { append, NOTHING } from '../../../lists';
 import { innerTarget } from '../code/inner-branches';
 import { Mark, NO_RELOCATION, type Region } from '../model/code';
@@ -23,6 +23,10 @@ export class Fate {
   /** Whether it is the bound of a range. */
   isOrdered = false;
   isStored = false;
+  /** Whether it is read with an index, or as a string. */
+  isScanned = false;
+  /** A call or a jump that takes it as its second argument, as `memcpy` takes its source; or -1. */
+  passedAt = -1;
   /** Each instruction that reads at a known offset from it, followed by that offset. */
   reads: number[] = NOTHING;
   /** The constants other than 0 that are added to it, for an access or otherwise. */
@@ -119,6 +123,7 @@ class Walk {
     // to set the flags.
     this.noteUse(value);
     if (step === Step.None || step === Step.Mix || value === Value.Distance) return;
+    fate.isOrdered ||= result.alsoOrders;
     if (step === Step.Order) fate.isOrdered = true;
     else if (step === Step.Transfer) fate.isBase ||= value !== Value.Exact;
     else if (step === Step.Access) {
@@ -152,6 +157,7 @@ class Walk {
     let left = LONGEST_WALK;
     while (work.length > 0 && left > 0) left = this.followRegister(left);
     const { fate } = this;
+    fate.isScanned ||= this.readsSum;
     if (this.hasSum && !this.readsSum) {
       // A sum that goes nowhere was turned into a number, as a range check does.
       if (this.passesSum || left === 0) fate.isBase = true;
@@ -186,6 +192,8 @@ class Walk {
       arch.convention.registerUse(code.bytes, at, use);
       if (use.general.reads & mask) {
         arch.valueTracker.step(code.bytes, at, register, result);
+        if (result.step === Step.None && use.general.overwrites & mask)
+          this.fate.isScanned ||= arch.valueTracker.operationOf(code.bytes, at) === Operation.Scan;
         this.apply(at, next, offset, value);
       }
       if (use.general.overwrites & mask) return left;
@@ -196,6 +204,7 @@ class Walk {
       const target = innerTarget(arch, region, at, instruction);
       const leaves = kind !== Kind.Trap && target < 0;
       if (leaves && value !== Value.Exact && mask & carriedBy(arch, kind)) this.notePassedOn(value);
+      if (leaves && mask === arch.convention.general.argumentOrder[1]) this.fate.passedAt = at;
       // Stop if the call destroys the register, or may never return: the bytes behind such a call
       // belong to another path.
       const isLost = arch.convention.general.scratch & mask || code.marks[next]! & Mark.Target;
@@ -214,7 +223,8 @@ function valueAfter(step: Step, value: Value): Value {
   return step === Step.Add && value === Value.Exact ? Value.Sum : value;
 }
 
-function carriedBy({ convention: { general } }: Architecture, kind: Kind): number {
+/** The registers that hand a value on when an instruction of this kind leaves the function. */
+export function carriedBy({ convention: { general } }: Architecture, kind: Kind): number {
   if (isCall(kind)) return registersOf(general.argumentOrder);
   return kind === Kind.Return ? registersOf(general.resultOrder) : ALL_REGISTERS;
 }
