@@ -6,7 +6,7 @@
  * any address that gets away may be that base.
  */
 import { endsFlow, isCall, Kind, kindOf } from '../../../arch/instruction';
-import { Made, NO_PLACE, Place } from '../../../arch/sources';
+import { Made, NO_PLACE, Place, wordAt } from '../../../arch/sources';
 import { SHF } from '../../../elf/constants';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, type Region, Use } from '../model/code';
@@ -26,15 +26,10 @@ export function findSums(
   takesDoubtfulPaths: boolean,
 ): Sum[] | undefined {
   if (owners?.size === 0) return [];
-  const finder = new SumFinder(analysis);
-  const { words, length } = analysis.controls;
-  for (let entry = 0; entry < length; entry += Control.Size) {
-    if (words[entry + Control.Target]! >= 0) continue;
-    const code = analysis.codeOf[words[entry + Control.Section]!]!;
-    const at = words[entry + Control.At]!;
-    if (!owners || owners.has(code.regionAt(at).owner)) finder.traceTransfer(code, at);
-  }
-  return finder.finish(takesDoubtfulPaths);
+  return (
+    new SumFinder(analysis).find(owners, takesDoubtfulPaths) ??
+    new CoarseSumFinder(analysis).find(owners, takesDoubtfulPaths)
+  );
 }
 
 class SumFinder extends BackwardWalk {
@@ -42,7 +37,7 @@ class SumFinder extends BackwardWalk {
   /** By section id, the offsets of the variables that targets are read from. */
   private readonly variables = new Map<number, Set<number>>();
   private hasNewVariables = false;
-  private isReturning = false;
+  protected isReturning = false;
   /** What `mayReplace` found for the last region, whose other returns ask the same. */
   private asked: Region | undefined = undefined;
   private readonly askedPlaces: number[] = [];
@@ -59,7 +54,18 @@ class SumFinder extends BackwardWalk {
     this.stepsLeft = Math.min(FEWEST_STEPS + STEPS_PER_BYTE * size, this.stepsLeft);
   }
 
-  traceTransfer(code: Code, at: number): void {
+  find(owners: Set<Region> | undefined, takesDoubtfulPaths: boolean): Sum[] | undefined {
+    const { words, length } = this.analysis.controls;
+    for (let entry = 0; entry < length; entry += Control.Size) {
+      if (words[entry + Control.Target]! >= 0) continue;
+      const code = this.analysis.codeOf[words[entry + Control.Section]!]!;
+      const at = words[entry + Control.At]!;
+      if (!owners || owners.has(code.regionAt(at).owner)) this.traceTransfer(code, at);
+    }
+    return this.finish(takesDoubtfulPaths);
+  }
+
+  private traceTransfer(code: Code, at: number): void {
     if (this.stepsLeft < 0) return;
     const { decode, sourceReader } = this.analysis.arch;
     const kind = kindOf(decode(code.bytes, at, code.bytes.length));
@@ -154,7 +160,7 @@ class SumFinder extends BackwardWalk {
     else this.queue(code, at, place);
   }
 
-  finish(takesDoubtfulPaths: boolean): Sum[] | undefined {
+  private finish(takesDoubtfulPaths: boolean): Sum[] | undefined {
     this.traceVariables();
     for (const lead of takesDoubtfulPaths ? this.doubtful! : []) this.queue(...lead);
     this.doubtful = undefined;
@@ -203,6 +209,41 @@ class SumFinder extends BackwardWalk {
           this.run();
         }
       }
+    }
+  }
+}
+
+/**
+ * A function with many words in its frame is walked once for each. This takes them all for one, so
+ * it finds every sum that the other would and perhaps more, in one pass.
+ */
+class CoarseSumFinder extends SumFinder {
+  protected override walk(code: Code, from: number, place: number): void {
+    const isInFrame = place & Place.Word && this.frameBases & (1 << place);
+    if (!isInFrame || this.isReturning) return super.walk(code, from, place);
+    const { owner } = code.regionAt(from);
+    if (!this.isFirstVisit(Visit.Frame, owner.code, owner.start, 0)) return;
+    for (const { code, start, codeEnd } of owner.withParts()) {
+      for (let at = start; at < codeEnd; at++) {
+        if (!code.isInstruction(at)) continue;
+        this.meetStores(code, at);
+        // Another function may jump in, and bring its frame.
+        if (code.isTarget(at)) this.queueBranches(code, at, place);
+      }
+    }
+  }
+
+  private meetStores(code: Code, at: number): void {
+    const { convention, sourceReader } = this.analysis.arch;
+    const stack = 31 - Math.clz32(convention.stackPointer);
+    const word = sourceReader.wordOf(code.bytes, at);
+    // A push names no word, and a pair of registers fills two.
+    const places = [wordAt(stack, 0), wordAt(stack, 8)];
+    if (word !== NO_PLACE && this.frameBases & (1 << word))
+      places.push(word, word + (8 << Place.OffsetShift));
+    for (const place of places) {
+      const made = sourceReader.trace(code.bytes, at, place, this.sources);
+      if (made !== Made.Kept && made < Made.Lost) this.meet(code, at, place, made);
     }
   }
 }

@@ -5,7 +5,7 @@ import { INDEXED, Made, Place, Sources } from '../../../arch/sources';
 import type { Analysis } from '../model/analysis';
 import type { Code } from '../model/code';
 import { BackwardWalk, End } from './backward';
-import { relocationIn } from './operands';
+import { isOffsetFromGot, relocationIn } from './operands';
 
 /** Bits for what a value may be. */
 export const enum Term {
@@ -35,6 +35,10 @@ export class Sum {
   /** Whether it is a table's address plus an entry of that same table. */
   isSelfRelative = false;
   isKeyed = false;
+  /** Whether a term is an offset from the GOT, so that the other is the GOT. */
+  isFromGot = false;
+  /** The sums that are being added up, each a term of the one before. */
+  readonly nested: [Code, number][] = [];
   /** The instructions that name an address in it. */
   readonly operands: [Code, number][] = [];
   /** How many instructions were passed to learn all this. */
@@ -80,7 +84,9 @@ export function describeSum(
   const sum = look(SHORT_LOOK);
   const hasLabels = code.regionAt(at).findings.labels.length > 0;
   const isCutShort = (sum.base | (hasLabels ? sum.added : 0)) & Term.TooFar;
-  return isCutShort && !sum.isSelfRelative && doubts === 0 ? look(LONG_LOOK) : sum;
+  return isCutShort && !sum.isSelfRelative && !sum.isFromGot && doubts === 0
+    ? look(LONG_LOOK)
+    : sum;
 }
 
 /** Returns the Terms for the sum that the instruction at `at` leaves in `place`. */
@@ -101,6 +107,7 @@ function addUp(
   const isNamed = namesAddress(analysis, code, at, sources);
   if (isNamed) sum.operands.push([code, at]);
   if (isNamed || sources.hasConstant) terms.push(isNamed ? Term.Named : Term.Index);
+  sum.nested.push([code, at]);
   for (let index = 0; index < inputs.length; index++) {
     const isIndex = (sources.indices & (1 << index)) !== 0;
     const walk = new TermWalk(analysis, sum, isIndex, steps, depth);
@@ -109,6 +116,7 @@ function addUp(
     if (depth === 0 && addsItsTable && terms.at(-1) === (Term.Index | Term.Entry))
       sum.isSelfRelative = true;
   }
+  sum.nested.pop();
   const anchor = terms.findIndex((term) => term & Term.Named && !(term & Term.Foreign));
   const others = terms.reduce((all, term, index) => (index === anchor ? all : all | term), 0);
   const hasOffset = terms.some((term) => term & Term.Index && !(term & Term.Foreign));
@@ -124,6 +132,11 @@ function namesAddress({ arch }: Analysis, code: Code, at: number, sources: Sourc
   if (relocation < 0) return !loads && formOf(arch.decode(code.bytes, at, code.bytes.length)) !== 0;
   const { kind } = arch.relocationType(code.section.relocations!.type(relocation));
   return !loads || kind === RelocationKind.Got;
+}
+
+function namesOffsetFromGot({ arch }: Analysis, code: Code, at: number): boolean {
+  const relocation = relocationIn(code, at);
+  return relocation >= 0 && isOffsetFromGot(arch, code.section.relocations!.type(relocation));
 }
 
 class TermWalk extends BackwardWalk {
@@ -176,6 +189,9 @@ class TermWalk extends BackwardWalk {
     const { analysis, sources, sum, depth } = this;
     if (made !== Made.Copied) {
       if (this.isIndex) this.found |= Term.Counted;
+      // A loop that leads back to a sum brings no other base, but may add any number of times.
+      else if (sum.nested.some((each) => each[1] === at && each[0] === code))
+        sum.added |= Term.Counted;
       else if (depth === DEEPEST_NESTING || this.stepsLeft < 0) this.found |= Term.Stored;
       else this.found |= addUp(analysis, sum, code, at, place, this.share(), depth + 1);
       return;
@@ -183,6 +199,7 @@ class TermWalk extends BackwardWalk {
     if (!this.isIndex && namesAddress(analysis, code, at, sources)) {
       sum.operands.push([code, at]);
       this.found |= Term.Named;
+      sum.isFromGot ||= depth === 0 && namesOffsetFromGot(analysis, code, at);
       if (sources.count !== 1 || sources.inputs[0]! & Place.Word) return;
     }
     if (sources.count === 0 && !(this.found & Term.Named)) this.found |= Term.Index;
