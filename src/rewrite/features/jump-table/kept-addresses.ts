@@ -17,6 +17,14 @@ import {
 } from '../../analysis/references/binding';
 import type { Usages } from './uses';
 
+/** Up to this, `-falign-functions` aligns for speed. Beyond it a program may count on the address. */
+const WIDEST_TUNING = 64;
+
+/** A section keeps only the widest alignment that was asked for, so any multiple may be meant. */
+function mayBeAligned({ code, start }: Region): boolean {
+  return code.section.alignment > WIDEST_TUNING && start % (2 * WIDEST_TUNING) === 0;
+}
+
 export class KeptAddresses {
   /** Code that names the table of stubs knows of them, and means the stub when it computes. */
   private readonly knowsStubs: boolean;
@@ -50,7 +58,8 @@ export class KeptAddresses {
     const { obstacle, prefixObstacle, isMoreThanPointer } = region.findings;
     if (obstacle && obstacle !== 'split-stack') return obstacle;
     if (prefixObstacle) return prefixObstacle;
-    if (this.looksUpAll || (isMoreThanPointer && !this.knowsStubs)) return 'not-a-pointer';
+    if (this.looksUpAll || (isMoreThanPointer && !this.knowsStubs) || mayBeAligned(region))
+      return 'not-a-pointer';
     const hasTwoMeanings = this.takenLocally.has(region) && this.canBeInterposed(region);
     return hasTwoMeanings ? 'interposable-alias' : undefined;
   }
