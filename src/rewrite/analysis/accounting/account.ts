@@ -23,7 +23,7 @@ export function account(analysis: Analysis, isVouchedFor: (name: string) => bool
   const hiddenFields = accountForHiddenCode(analysis);
   accountForRelocations(analysis, hiddenFields);
   const reached = accountForAddresses(analysis);
-  accountForBases(analysis);
+  accountForBases(analysis, reached.storedLabels);
   accountForDistances(analysis);
   accountForBytes(analysis);
   accountForSymbols(analysis, reached);

@@ -13,7 +13,7 @@ import { allocateBytes } from '../../../bytes/pool';
 import { partitionPoint } from '../../../bytes/search';
 import { Side } from '../../../elf/address-map';
 import { STT } from '../../../elf/constants';
-import { NOTHING } from '../../../lists';
+import { append, NOTHING } from '../../../lists';
 import { endOfNops } from '../code/existing-pads';
 import { jumpsIndirectly } from '../code/unreached-bytes';
 import type { Analysis } from '../model/analysis';
@@ -24,6 +24,7 @@ import { addressUseOf, isHalfAddress, placeOf } from '../references/from-code';
 import { holdForSum } from './bases';
 import { followAddress } from './follow';
 import { holdRegions, holdSection, keepAddress, pinOffset, placeName } from './hold';
+import { accountForLength } from './lengths';
 import { pinNeighbours } from './open-sums';
 import { IndirectTransfers } from './transfers';
 
@@ -39,11 +40,13 @@ export interface Reach {
   /** By `functionIndex`. */
   readonly ways: Uint8Array;
   readonly transfers: IndirectTransfers;
+  /** The labels that their own function puts into memory. */
+  storedLabels: Reference[];
 }
 
 export function accountForAddresses(analysis: Analysis): Reach {
   const ways = allocateBytes(analysis.functions.length);
-  const reach = { ways, transfers: new IndirectTransfers(analysis) };
+  const reach: Reach = { ways, transfers: new IndirectTransfers(analysis), storedLabels: NOTHING };
   for (const { use, to, target } of analysis.references) {
     if (to.functionIndex < 0) continue;
     const isPointer = use === Use.Address && target === to.start;
@@ -67,7 +70,7 @@ export function accountForAddresses(analysis: Analysis): Reach {
     } else if (use === Use.Address || use === Use.Access) {
       if (target === to.start && to.startsWithCode) accountForEntry(analysis, reach, reference);
       else if (to.code.instructionAt(target) < 0) accountForData(analysis, reach, reference);
-      else accountForLabel(analysis, reference);
+      else accountForLabel(analysis, reach, reference);
     }
   }
   return reach;
@@ -102,16 +105,17 @@ function accountForInnerCall({ arch }: Analysis, reference: Reference): void {
 
 function accountForEntry(analysis: Analysis, reach: Reach, reference: Reference): void {
   const { from, to } = reference;
-  if (reference.side !== Side.Entry) return accountForLabel(analysis, reference);
+  if (reference.side !== Side.Entry) return accountForLabel(analysis, reach, reference);
   const fate = fateOf(analysis, reference);
   if (!fate) return;
   // Unoptimised code stores the address in its frame before it adds to it. `followAddress` stops at
   // a store, so a store counts if the function jumps to any sum.
-  if (fate.isBase || (fate.isStored && reach.transfers.goesToForeignSum(from!))) {
+  if (fate.isBase || (fate.isStored && reach.transfers.mayAddToPointer(from!))) {
     return holdForSum(reference);
   }
   if (fate.isMoreThanPointer) keepAddress(to);
   if (fate.isMeasuredFrom) holdEvenlySpaced(reference);
+  accountForLength(analysis, reference, fate);
   // A hot patcher reads a function's first bytes, which is harmless. But bytes that are read, never
   // called and in no unwind entry may be a table with a function's symbol.
   const isCalled = to.functionIndex >= 0 && reach.ways[to.functionIndex]! & Reached.ByCall;
@@ -202,7 +206,7 @@ function startsRowOfFunctions(region: Region, label: number): boolean {
   return region.startsUnreached(label) && region.findings.unreached.length === 1;
 }
 
-function accountForLabel(analysis: Analysis, reference: Reference): void {
+function accountForLabel(analysis: Analysis, reach: Reach, reference: Reference): void {
   const { from, to, target } = reference;
   const { code } = to;
   if (target >= to.codeEnd) to.ownFindings().keepsTail ||= target < to.limit;
@@ -211,8 +215,10 @@ function accountForLabel(analysis: Analysis, reference: Reference): void {
   const isRead = addressUseOf(analysis.arch, reference) === AddressUse.Dereferenced;
   if (isRead && !reference.isNamed) to.ownFindings().isDoubtful = true;
   if (isRead || !isInstruction) pinBody(to);
+  if (fate && reference.isNamed) accountForLength(analysis, reference, fate);
   if (!from || reference.isNamed) return;
   const isOwn = from.owner === to.owner;
+  if (isOwn && fate?.isStored) reach.storedLabels = append(reach.storedLabels, reference);
   if (fate?.isBase && (!isOwn || startsRowOfFunctions(to, target))) return holdForSum(reference);
   // With no jump of its own, the function hands the sum on, and it may be meant for any place.
   if (fate?.isBase && isInstruction && !jumpsIndirectly(to.owner) && !findsGot(analysis, reference))

@@ -1,5 +1,5 @@
 /**
- * A pointer to code is explained if it is called as it is. This rule finds those that become the
+ * A pointer or a label is explained if it is gone to as it is. This rule finds those that become the
  * base of a jump far from where they were made: behind a variable, a literal, the frame or a call.
  *
  *     base:  .quad first                 mov  base(%rip), %rax
@@ -21,45 +21,53 @@ import { followAddress } from './follow';
 import { holdSection, keepAddress, pinOffset } from './hold';
 import {
   accountForOwnLabels,
+  accountForStoredLabels,
   accountForUnknownBases,
   hasSureUnknownBase,
+  isCompiledLabel,
   isOwnLabel,
   mayHoldAssembly,
   pinNeighbours,
   type Pointer,
 } from './open-sums';
 import { isOffsetFromGot, variableOf } from './operands';
-import { holdRow, isInRow } from './rows';
+import { holdRow, isAtStride, isInRow } from './rows';
 import { findSums } from './sums';
 import { operandsOf, type Sum, Term } from './terms';
 
-/** By section id and offset, the words that hold or are given a function's address. */
+/** By section id and offset, the words that hold or are given an address of code. */
 type Slots = Map<number, Map<number, Reference[]>>;
+
+type Operands = Map<Code, Set<number>>;
 
 const VARIES = Term.Foreign | Term.Entry | Term.Counted;
 
-export function accountForBases(analysis: Analysis): void {
+export function accountForBases(analysis: Analysis, storedLabels: Reference[]): void {
   const pointers: Reference[] = [];
   const labels: Reference[] = [];
+  let hasRow = false;
   for (const reference of analysis.references) {
     if (reference.use !== Use.Address || reference.to.code.isHeld) continue;
-    if (isPointer(reference)) pointers.push(reference);
-    else if (isOwnLabel(reference)) labels.push(reference);
+    if (isPointer(reference) || isForeignLabel(analysis, reference)) {
+      pointers.push(reference);
+      hasRow ||= isInRow(reference.to);
+    } else if (isOwnLabel(reference)) labels.push(reference);
   }
   let chase: Chase | undefined;
   const chaseOf = () => (chase ??= new Chase(analysis));
   if (pointers.length > 0 || labels.length > 0) {
-    const takers = [...pointers, ...labels].flatMap(({ from }) => from?.owner ?? []);
-    const hasRow = pointers.some(({ to }) => isInRow(to));
-    const needsAll = hasRow || (pointers.length > 0 && mayHoldAssembly(analysis));
+    const stored = storedLabels.filter((label) => !isCompiledLabel(analysis, label));
+    const needsAll =
+      hasRow || stored.length > 0 || (pointers.length > 0 && mayHoldAssembly(analysis));
     // A sum in doubt holds no more than a row, or the neighbours of a label.
     const sums = findSums(
       analysis,
-      needsAll ? undefined : new Set(takers),
+      needsAll ? undefined : takersOf(pointers.concat(labels)),
       hasRow || labels.length > 0,
     );
     if (!sums) holdUntraced(pointers, labels);
-    if (sums && labels.length > 0) accountForOwnLabels(analysis, sums, labels);
+    if (sums?.length && labels.length > 0) accountForOwnLabels(analysis, sums, labels);
+    if (sums?.length && stored.length > 0) accountForStoredLabels(analysis, sums, stored);
     if (sums && pointers.length > 0) accountForPointers(analysis, chaseOf(), pointers, sums);
   }
   // For an address that gets away from its chase.
@@ -69,6 +77,12 @@ export function accountForBases(analysis: Analysis): void {
   accountForSectionStarts(analysis, chaseOf, goesToSum);
   for (const region of analysis.functions)
     accountForReturnAddress(analysis, chaseOf, goesToSum, region);
+}
+
+function takersOf(references: Reference[]): Set<Region> {
+  const takers = new Set<Region>();
+  for (const { from } of references) if (from) takers.add(from.owner);
+  return takers;
 }
 
 function holdUntraced(pointers: Reference[], labels: Reference[]): void {
@@ -81,38 +95,64 @@ function holdUntraced(pointers: Reference[], labels: Reference[]): void {
 }
 
 function accountForPointers(analysis: Analysis, chase: Chase, taken: Reference[], sums: Sum[]) {
-  const { arch } = analysis;
   const slots: Slots = new Map();
-  const sure = sums.filter(({ doubts }) => doubts === 0);
-  const terms = operandsOf(sure);
-  const varied = operandsOf(
-    sure.filter((sum) => sum.added & VARIES && !(sum.isKeyed && !(sum.added & Term.Index))),
-  );
-  const doubted = operandsOf(sums.filter(({ doubts }) => doubts === 1));
-  const pointers = taken.map((reference): Pointer => {
+  // Most objects go to no sum at all.
+  const terms = sums.length > 0 ? new TermsOfSums(sums) : undefined;
+  const pointers: Pointer[] = [];
+  for (const reference of taken) {
     const { from, to, holder, instruction, relocation } = reference;
-    if (to.code.isHeld) return [reference, false];
-    if (instruction < 0) {
+    let isStored = !to.code.isHeld;
+    if (isStored && instruction < 0) {
       addSlot(slots, holder.id, holder.relocations!.offset(relocation), reference);
-      return [reference, true];
+    } else if (isStored) {
+      chase.followsVectors = isAtStride(to);
+      const landings = chase.fromOperand(from!, instruction, relocation);
+      accountForLandings(reference, landings);
+      if (terms) accountForTerm(analysis, terms, reference, landings);
+      for (const [code, at] of landings.stores) {
+        const variable = variableOf(analysis, code, at);
+        if (variable) addSlot(slots, ...variable, reference);
+      }
+      isStored = landings.isStored || landings.isCutShort;
     }
-    const landings = chase.fromOperand(from!, instruction, relocation);
-    accountForLandings(reference, landings);
-    // The chase tells what constant is added, but the walk that found the sums goes further, and
-    // knows more instructions.
-    const isIn = (operands: Map<Code, Set<number>>) => operands.get(from!.code)?.has(instruction);
-    const isLost = landings.isCutShort && landings.offsets.length === 0;
-    const isOffset = relocation >= 0 && isOffsetFromGot(arch, holder.relocations!.type(relocation));
-    if (!isOffset && isIn(isLost ? terms : varied)) holdForSum(reference);
-    else if (!isOffset && isLost && isIn(doubted)) holdRow(to, causeOfSum(reference));
-    for (const [code, at] of landings.stores) {
-      const variable = variableOf(analysis, code, at);
-      if (variable) addSlot(slots, ...variable, reference);
-    }
-    return [reference, landings.isStored || landings.isCutShort];
-  });
+    if (terms) pointers.push([reference, isStored]);
+  }
   if (slots.size > 0) accountForSlots(analysis, chase, slots);
-  accountForUnknownBases(analysis, sums, pointers);
+  if (terms) accountForUnknownBases(analysis, sums, pointers);
+}
+
+/** By section, the instructions that name an address in sums of three kinds. */
+class TermsOfSums {
+  readonly sure: Operands;
+  readonly varied: Operands;
+  readonly doubted: Operands;
+
+  constructor(sums: Sum[]) {
+    const sure = sums.filter(({ doubts }) => doubts === 0);
+    this.sure = operandsOf(sure);
+    this.varied = operandsOf(
+      sure.filter((sum) => sum.added & VARIES && !(sum.isKeyed && !(sum.added & Term.Index))),
+    );
+    this.doubted = operandsOf(sums.filter(({ doubts }) => doubts === 1));
+  }
+}
+
+/**
+ * The chase tells what constant is added, but the walk that found the sums goes further, and knows
+ * more instructions.
+ */
+function accountForTerm(
+  { arch }: Analysis,
+  terms: TermsOfSums,
+  reference: Reference,
+  landings: Landings,
+): void {
+  const { from, holder, instruction, relocation } = reference;
+  if (relocation >= 0 && isOffsetFromGot(arch, holder.relocations!.type(relocation))) return;
+  const isIn = (operands: Operands) => operands.get(from!.code)?.has(instruction);
+  const isLost = landings.isCutShort && landings.offsets.length === 0;
+  if (isIn(isLost ? terms.sure : terms.varied)) holdForSum(reference);
+  else if (isLost && isIn(terms.doubted)) holdRow(reference.to, causeOfSum(reference));
 }
 
 function addSlot(slots: Slots, section: number, offset: number, pointer: Reference): void {
@@ -125,6 +165,19 @@ function isPointer({ side, to, target, instruction }: Reference): boolean {
   return target === to.start ? to.startsWithCode : target >= to.end && instruction < 0;
 }
 
+/** A place in or behind a function, that data or another function holds. */
+function isForeignLabel(analysis: Analysis, reference: Reference): boolean {
+  const { from, to, target, instruction } = reference;
+  const isOwn = instruction >= 0 && from!.owner === to.owner;
+  if (isOwn && (target < to.codeEnd || isCompiledLabel(analysis, reference))) return false;
+  if (to.code.isInstruction(target)) return true;
+  // An end, unless data starts there.
+  return (
+    to.codeEnd > to.start &&
+    (target === to.limit || (target >= to.codeEnd && to.findings.opaque.length === 0))
+  );
+}
+
 export function holdForSum(reference: Reference): void {
   if (reference.to.code.isHeld) return;
   holdSection(reference.to.code, 'unexplained-address', causeOfSum(reference));
@@ -135,12 +188,16 @@ function causeOfSum(reference: Reference): string {
 }
 
 function accountForLandings(reference: Reference, landings: Landings): void {
-  const { isAnywhere, offsets, isComputedWith } = landings;
-  if (isAnywhere) holdForSum(reference);
-  // The jump may be out of sight, but only in a row does counting lead to other functions.
-  else if (isComputedWith && isInRow(reference.to)) holdRow(reference.to, causeOfSum(reference));
+  const { to } = reference;
+  const { offsets, isMeasured } = landings;
+  // The jump may be out of sight, but counting leads to other functions only at even distances.
+  if (landings.isAnywhere || (landings.storesSum && !landings.readsSum && isAtStride(to)))
+    holdForSum(reference);
+  else if ((landings.isComputedWith || isMeasured) && isInRow(to))
+    holdRow(to, causeOfSum(reference));
   for (const offset of offsets) pinOffset(reference, offset);
-  if (offsets.length > 0) keepAddress(reference.to);
+  if ((offsets.length > 0 || isMeasured || landings.isOrdered) && isPointer(reference))
+    keepAddress(to);
 }
 
 function accountForSlots(analysis: Analysis, chase: Chase, slots: Slots): void {
@@ -156,10 +213,14 @@ function accountForSlots(analysis: Analysis, chase: Chase, slots: Slots): void {
     for (let index = 0; index < reads.length; index += 2) {
       const pointers = slots.get(id)!.get(address + reads[index + 1]!);
       if (!pointers) continue;
+      chase.followsVectors = isAtStride(pointers[0]!.to);
       const landings = chase.fromLoad(user, reads[index]!);
-      if (!landings.isComputedWith && !landings.isAnywhere && landings.offsets.length === 0)
-        continue;
-      for (const pointer of pointers) accountForLandings(pointer, landings);
+      if (!landings.isMoreThanPointer) continue;
+      for (const pointer of pointers) {
+        // In C, a jump to a label plus an offset stays in its function.
+        const isOwn = pointer.to.owner === user.owner && !isPointer(pointer);
+        if (!isOwn || !isCompiledLabel(analysis, pointer)) accountForLandings(pointer, landings);
+      }
     }
   };
   const inData = [...slots.keys()].filter((id) => !codeOf[id]);

@@ -14,7 +14,7 @@ import type { Analysis } from '../model/analysis';
 import { type Code, Mark, NO_RELOCATION, type Region } from '../model/code';
 import { isHalfAddressAt } from '../references/from-code';
 import { destinationOf, DirectCalls, neverReturns } from './calls';
-import { carriedBy } from './follow';
+import { carriedBy, lostInCall } from './follow';
 import { isOffsetFromGot } from './operands';
 
 /** Further on, the paths that never run outnumber the rest, and `sums.ts` decides alone. */
@@ -255,8 +255,9 @@ export class Chase {
       if (isCall(kind)) {
         // Stop if the call destroys the register, or may never return: the bytes behind such a call
         // belong to another path.
+        if (isScratch && (isVector || mask & lostInCall(arch, Boolean(destination)))) return;
         const region = code.regionAt(at);
-        if (isScratch || next >= region.end || region.startsUnreached(next)) return;
+        if (next >= region.end || region.startsUnreached(next)) return;
         if (marks[next]! & Mark.Target && neverReturns(this.analysis, code, at)) return;
       }
       at = next;

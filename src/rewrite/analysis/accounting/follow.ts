@@ -7,7 +7,7 @@ import { IN_MEMORY, Operation, Step, ValueStep } from '../../../arch/values';
 import { append, NOTHING } from '../../../lists';
 import { innerTarget } from '../code/inner-branches';
 import { Mark, NO_RELOCATION, type Region } from '../model/code';
-import { isOffsetFromGot } from './operands';
+import { isOffsetFromGot, relocationIn } from './operands';
 
 /** What code does with an address. If none of it, the address is only passed on or called. */
 export class Fate {
@@ -189,14 +189,18 @@ class Walk {
       const instruction = arch.decode(code.bytes, at, limit);
       const kind = kindOf(instruction);
       const next = at + lengthOf(instruction);
-      arch.convention.registerUse(code.bytes, at, use);
-      if (use.general.reads & mask) {
-        arch.valueTracker.step(code.bytes, at, register, result);
-        if (result.step === Step.None && use.general.overwrites & mask)
-          this.fate.isScanned ||= arch.valueTracker.operationOf(code.bytes, at) === Operation.Scan;
-        this.apply(at, next, offset, value);
+      if (arch.valueTracker.mayUse(code.bytes, at) & mask) {
+        arch.convention.registerUse(code.bytes, at, use);
+        const isOverwritten = (use.general.overwrites & mask) !== 0;
+        if (use.general.reads & mask) {
+          arch.valueTracker.step(code.bytes, at, register, result);
+          if (isOverwritten && result.step === Step.None)
+            this.fate.isScanned ||=
+              arch.valueTracker.operationOf(code.bytes, at) === Operation.Scan;
+          this.apply(at, next, offset, value);
+        }
+        if (isOverwritten) return left;
       }
-      if (use.general.overwrites & mask) return left;
       if (kind < Kind.Call) {
         at = next;
         continue;
@@ -207,8 +211,11 @@ class Walk {
       if (leaves && mask === arch.convention.general.argumentOrder[1]) this.fate.passedAt = at;
       // Stop if the call destroys the register, or may never return: the bytes behind such a call
       // belong to another path.
-      const isLost = arch.convention.general.scratch & mask || code.marks[next]! & Mark.Target;
-      if (isCall(kind) && (isLost || region.startsUnreached(next))) return left;
+      if (isCall(kind)) {
+        const isLocal = kind === Kind.Call && relocationIn(code, at) === NO_RELOCATION;
+        if (mask & lostInCall(arch, isLocal) || code.marks[next]! & Mark.Target) return left;
+        if (region.startsUnreached(next)) return left;
+      }
       if (target >= 0) work.push(target, register, offset, value);
       if (endsFlow(kind)) return left;
       at = next;
@@ -221,6 +228,11 @@ function valueAfter(step: Step, value: Value): Value {
   if (step === Step.Measure) return Value.Distance;
   if (step === Step.Subtract) return value === Value.Sum ? value : Value.Difference;
   return step === Step.Add && value === Value.Exact ? Value.Sum : value;
+}
+
+/** GCC keeps values in scratch registers across calls within its object. */
+export function lostInCall({ convention: { general } }: Architecture, isLocal: boolean): number {
+  return isLocal ? registersOf(general.resultOrder) : general.scratch;
 }
 
 /** The registers that hand a value on when an instruction of this kind leaves the function. */

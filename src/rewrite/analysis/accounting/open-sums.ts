@@ -11,7 +11,7 @@ import { holdSection, placeName } from './hold';
 import { holdRow, isInRow } from './rows';
 import { operandsOf, type Sum, Term } from './terms';
 
-/** A pointer to a function, and whether the object puts it into memory or a vector register. */
+/** An address of code, and whether the object puts it into memory or a vector register. */
 export type Pointer = [reference: Reference, isStored: boolean];
 
 /** Two whole words in an exclusive or are a hidden pointer and its key, and give the pointer back. */
@@ -51,7 +51,11 @@ export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers
     hasMark && (region.hasFrame || !code.regionAt(at).hasFrame);
   const causeOf = ({ code, at }: Sum) =>
     `the sum at ${placeName(code, at)} is jumped to, and its base is not known`;
-  for (const [{ to }, isStored] of pointers) {
+  const home = possible.code.regionAt(possible.at).owner;
+  const isAlone = open.every(({ code, at }) => code.regionAt(at).owner === home);
+  for (const [{ to, target }, isStored] of pointers) {
+    // In C, a jump to a label plus an offset stays in its function.
+    if (isAlone && to.owner === home && target > to.start && hasMark && to.hasFrame) continue;
     if (sure && isStored && !isCompiled(to, sure))
       holdSection(to.code, 'unexplained-address', causeOf(sure));
     else if (isInRow(to)) holdRow(to, causeOf(possible));
@@ -67,10 +71,12 @@ export function accountForOwnLabels(analysis: Analysis, sums: Sum[], labels: Ref
   const namesTable = ({ owner }: Region) =>
     naming.get(owner) ?? naming.set(owner, mayNameTable(owner)).get(owner);
   const counted = operandsOf(
-    sums.filter(({ code, at, added, doubts }) =>
+    // A label counts as well where it is only one of the things that the base may be.
+    sums.filter(({ code, at, base, added, doubts }) =>
       added & (Term.Counted | Term.Passed)
         ? doubts === 0
-        : added & (Term.Entry | Term.Stored) && !namesTable(code.regionAt(at)),
+        : (added & (Term.Entry | Term.Stored) || (base & Term.Foreign && doubts === 0)) &&
+          !namesTable(code.regionAt(at)),
     ),
   );
   if (counted.size === 0) return;
@@ -79,6 +85,19 @@ export function accountForOwnLabels(analysis: Analysis, sums: Sum[], labels: Ref
     if (hasMark && label.to.hasFrame) continue;
     if (counted.get(label.from!.code)?.has(label.instruction)) pinNeighbours(label);
   }
+}
+
+/** Once a label is in memory, the sums of other functions may start from it. */
+export function accountForStoredLabels(analysis: Analysis, sums: Sum[], labels: Reference[]): void {
+  const owners = new Set(labels.map(({ to }) => to.owner));
+  const others = sums.filter(({ code, at }) => !owners.has(code.regionAt(at).owner));
+  const pointers = labels.map((label): Pointer => [label, true]);
+  accountForUnknownBases(analysis, others, pointers);
+}
+
+/** Whether the label may be one of C's. */
+export function isCompiledLabel({ object, unwind }: Analysis, { to }: Reference): boolean {
+  return (to.hasFrame || unwind.frames.count === 0) && compilerOf(object) !== undefined;
 }
 
 export function isOwnLabel({ use, from, to, target, side, instruction }: Reference): boolean {

@@ -10,6 +10,9 @@ import { holdRegions, keepAddress } from './hold';
 
 const sizeOf = ({ start, codeEnd }: Region) => codeEnd - start;
 
+/** Whatever follows a row starts at its stride, but a longer function is none of its stubs. */
+const fitsStride = (last: Region) => sizeOf(last) <= last.start - last.previous!.start;
+
 /** Whether it is as far from the function before as from the next. */
 function isMidway(middle: Region | undefined): boolean {
   if (!middle?.previous || !middle.next) return false;
@@ -34,7 +37,9 @@ function isNearRow(inner: Region | undefined): boolean {
 }
 
 export function isInRow(member: Region): boolean {
-  return isNearRow(member.previous) || isNearRow(member.next) || isInsideRow(member);
+  const { previous, next } = member;
+  if (isNearRow(next) || isInsideRow(member)) return true;
+  return isNearRow(previous) && fitsStride(member);
 }
 
 /** Holds the rows that `member` is in, if any. */
@@ -52,9 +57,9 @@ function holdStride(inner: Region, cause: string): void {
   for (; isMidway(first); first = first.previous!) first.ownFindings().isInHeldRow = true;
   for (; isMidway(last); last = last.next!) last.ownFindings().isInHeldRow = true;
   const before = last.previous!;
-  const fits = sizeOf(last) <= last.start - before.start;
+  const fits = fitsStride(last);
   holdRegions(first, fits ? last : before, 'unexplained-address', cause);
-  // Whatever follows a row starts at its stride. Counting can find no more than its entry.
+  // Counting may still find its entry.
   if (!fits)
     pinBetween(last.code, before.start, Side.Entry, last.start, Side.Entry, 'unexplained-address');
 }

@@ -3,19 +3,20 @@
  * function runs into, a part, data, or a label. Whatever else only makes sense if something finds
  * the code by counting bytes, as another object may do.
  */
+import { readI32 } from '../../../bytes/integers';
 import { Side } from '../../../elf/address-map';
 import { SHN, STT } from '../../../elf/constants';
 import { type Analysis, codeOfSymbol } from '../model/analysis';
 import type { Region } from '../model/code';
 import { pinBetween } from '../model/pin-code';
-import { isCfiEntry, isCfiSection, mayHoldCfiTable, SourceFiles } from '../producers';
+import { compilerOf, isCfiEntry, isCfiSection, mayHoldCfiTable, SourceFiles } from '../producers';
 import { type Reach, Reached } from './addresses';
 import { holdRegions, holdSection, placeName } from './hold';
 
 const IN_CFI_TABLE = "it is an entry of clang's CFI jump table";
 
 export function accountForSymbols(analysis: Analysis, reach: Reach): void {
-  const distances = accountForOtherTypes(analysis);
+  const { distances, words } = accountForOtherTypes(analysis);
   const hasCfiTable = mayHoldCfiTable(analysis.object);
   const sources = new SourceFiles(analysis.object);
   for (const code of analysis.codes) {
@@ -30,25 +31,66 @@ export function accountForSymbols(analysis: Analysis, reach: Reach): void {
       }
       if (distances) accountForDistance(region, distances);
       if (distances && region.symbol?.isGlobal) accountForReach(region, distances);
+      const sizes = words?.get(region.codeEnd - region.start);
+      if (sizes) accountForSize(region, sizes);
       if (hasCfiTable && isCfiEntry(analysis, region)) holdCfiTable(analysis, region);
     }
   }
 }
 
-/** Returns the numbers that global absolute symbols stand for. */
-function accountForOtherTypes(analysis: Analysis): Set<number> | undefined {
+/** The names of words that may be a size, by the name of the function, or under ANY. */
+type Sizes = Map<string, string>;
+const ANY = '';
+const NAMES_A_SIZE = /^(?:size_?(?:of_?)?(.+)|(.+?)[_.]*(?:code_?)?(?:size|sz|len|length|bytes))$/i;
+
+/** The numbers that other objects can get by a name. */
+interface Numbers {
+  /** Those that absolute symbols stand for. */
+  distances: Set<number> | undefined;
+  /** Words of data, by their value. Only where no compiler has left a mark. */
+  words: Map<number, Sizes> | undefined;
+}
+
+function accountForOtherTypes(analysis: Analysis): Numbers {
   const { symbols } = analysis.object;
-  let distances: Set<number> | undefined;
+  let distances: Numbers['distances'];
+  let words: Numbers['words'];
   for (let id = 1, { count } = symbols; id < count; id++) {
     const type = symbols.type(id);
-    if (symbols.section(id) === -SHN.ABS && !symbols.isLocal(id)) {
+    const section = symbols.section(id);
+    if (section === -SHN.ABS && !symbols.isLocal(id)) {
       (distances ??= new Set()).add(symbols.value(id));
     } else if (type > STT.FILE && type !== STT.GNU_IFUNC) {
       const code = codeOfSymbol(analysis, id);
       if (code) holdSection(code, 'unexplained-symbol', `${symbols.name(id)} has type ${type}`);
+    } else if (type <= STT.OBJECT && section > 0 && !symbols.isLocal(id) && symbols.size(id) <= 8) {
+      words = addWord(analysis, id, words);
     }
   }
-  return distances;
+  return { distances, words: words && !compilerOf(analysis.object) ? words : undefined };
+}
+
+/**
+ * `size: .quad end - start` is a word that equals a function's size. Compiled variables do so by
+ * chance, but they have a type. With one, a word counts only if it is named after the function.
+ */
+function addWord({ object, codeOf }: Analysis, id: number, known: Numbers['words']) {
+  const { symbols, sections } = object;
+  const { data } = sections[symbols.section(id)]!;
+  const at = symbols.value(id);
+  if (at + 4 > data.length || codeOf[symbols.section(id)]?.isInstruction(at)) return known;
+  const value = readI32(data, at);
+  if (value <= 0) return known;
+  const name = symbols.name(id);
+  const owner = symbols.type(id) === STT.OBJECT ? NAMES_A_SIZE.exec(name)?.slice(1).join('') : ANY;
+  if (owner === undefined) return known;
+  const words = known ?? new Map<number, Sizes>();
+  return words.set(value, (words.get(value) ?? new Map<string, string>()).set(owner, name));
+}
+
+function accountForSize(region: Region, sizes: Sizes): void {
+  const word = sizes.get(region.symbol?.names.find((name) => sizes.has(name)) ?? ANY);
+  if (word) holdRegions(region, region, 'unexplained-symbol', `${word} equals its size`);
 }
 
 /** `.set size, end - start` leaves a global number that equals the distance, and nothing else. */

@@ -1,0 +1,63 @@
+/**
+ * A function may grow unless something counts on its length. The assembler leaves that as a plain
+ * number, so these rules look for one that equals it where a length would be used:
+ *
+ *     lea  tramp(%rip), %rsi
+ *     mov  $tramp_end - tramp, %ecx
+ *     rep movsb
+ */
+import type { Analysis } from '../model/analysis';
+import { Mark, type Reference } from '../model/code';
+import { compilerOf } from '../producers';
+import { placeOf } from '../references/from-code';
+import { calleeName } from './calls';
+import type { Fate } from './follow';
+import { holdRegions } from './hold';
+
+/** A hot patcher saves a word or less, and that may be all of a small compiled function. */
+const LONGEST_PATCH = 8;
+/** How many bytes from the instruction that takes the address the length is looked for. */
+const NEARBY = 128;
+const COPIES = /^(__)?mem(cpy|move|pcpy|cmp)(_chk)?$/;
+
+/** `fate` is that of the address that `reference` takes in a function. */
+export function accountForLength(analysis: Analysis, reference: Reference, fate: Fate): void {
+  const { from, to, target } = reference;
+  const isWalked =
+    target === to.start &&
+    (fate.isScanned ||
+      fate.isMeasuredFrom ||
+      (fate.isRead && fate.otherOffsets.length > 0) ||
+      (fate.passedAt >= 0 && COPIES.test(calleeName(analysis, from!.code, fate.passedAt))));
+  if (!isWalked && fate.reads.length === 0) return;
+  const size = to.codeEnd - to.start;
+  const isAssembly = compilerOf(analysis.object) === undefined;
+  if (size === 0 || (size <= LONGEST_PATCH && !isAssembly)) return;
+  const reach = target - to.start + reachOf(analysis, reference, fate);
+  // Assembly may round a length up. Compiled code that reads past an end knew nothing of it.
+  const isReadWhole = reach === size || (reach > size && isAssembly && target < to.codeEnd);
+  if (isReadWhole || (isWalked && namesLength(analysis, reference, size)))
+    holdRegions(to, to, 'unexplained-address', `${placeOf(reference)} counts on its length`);
+}
+
+function reachOf({ arch }: Analysis, { from }: Reference, { reads }: Fate): number {
+  let farthest = 0;
+  for (let index = 0; index < reads.length; index += 2) {
+    const reach = arch.valueTracker.reachOf(from!.code.bytes, reads[index]!);
+    if (reach > 0) farthest = Math.max(farthest, reads[index + 1]! + reach);
+  }
+  return farthest;
+}
+
+function namesLength({ arch }: Analysis, { from, instruction }: Reference, size: number): boolean {
+  const { code, start, codeEnd } = from!;
+  const end = Math.min(instruction + NEARBY, codeEnd);
+  for (let at = Math.max(instruction - NEARBY, start); at < end; at++) {
+    if (!(code.marks[at]! & Mark.Length)) continue;
+    const constant = arch.valueTracker.constantOf(code.bytes, at);
+    // As a count of bytes, as the last offset, or as a count of words. A small number may be anything.
+    const isOther = constant === size - 1 || constant === size >> 3;
+    if (constant === size || (isOther && constant > LONGEST_PATCH)) return true;
+  }
+  return false;
+}
