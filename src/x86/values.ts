@@ -5,7 +5,7 @@ import { decode } from './decoder/decode';
 import { NONE, type Operands, readOperands } from './decoder/operands';
 import { displacementOf, immediateOf, moveDestination, Op, sumDestination } from './idioms';
 import { Fields, NO_REGISTER, Prefix } from './registers/fields';
-import { mayUse } from './registers/remembered-use';
+import { mayUse } from './registers/vector-use';
 
 const ADD_TO_RAX = 0x05;
 const SUB_FROM_RAX = 0x2d;

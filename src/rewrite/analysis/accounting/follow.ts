@@ -7,7 +7,7 @@ import { IN_MEMORY, Operation, Step, ValueStep } from '../../../arch/values';
 import { append, NOTHING } from '../../../lists';
 import { innerTarget } from '../code/inner-branches';
 import { Mark, NO_RELOCATION, type Region } from '../model/code';
-import { isOffsetFromGot, relocationIn } from './operands';
+import { isOffsetFromGot } from './operands';
 
 /** What code does with an address. If none of it, the address is only passed on or called. */
 export class Fate {
@@ -212,7 +212,8 @@ class Walk {
       // Stop if the call destroys the register, or may never return: the bytes behind such a call
       // belong to another path.
       if (isCall(kind)) {
-        const isLocal = kind === Kind.Call && relocationIn(code, at) === NO_RELOCATION;
+        const isLocal =
+          kind === Kind.Call && !(code.marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated);
         if (mask & lostInCall(arch, isLocal) || code.marks[next]! & Mark.Target) return left;
         if (region.startsUnreached(next)) return left;
       }
