@@ -1,5 +1,5 @@
 import { readI32, readWords64, writeWords64 } from '../bytes/integers';
-import { allocateWords, copyAsWords, withCapacity } from '../bytes/pool';
+import { allocateWords, copyAsWords, NO_WORDS, withCapacity } from '../bytes/pool';
 import { SHN, Size, STB, STT } from './constants';
 import type { StringTable } from './strings';
 
@@ -21,10 +21,11 @@ export interface NewSymbol {
  * turns ids into indices, so adding a local symbol renumbers nothing here.
  */
 export class SymbolTable {
-  count: number;
-  private words: Int32Array;
+  // Set twice, so that V8 does not take them for constants and drop its code at the first `add`.
+  count = 0;
+  private words: Int32Array = NO_WORDS;
   /** Section ids; a reserved index such as SHN_ABS is held negated. */
-  private sections: Int32Array;
+  private sections: Int32Array = NO_WORDS;
 
   constructor(
     data: Uint8Array,

@@ -3,6 +3,7 @@
  * part of its cost: each thread compiles the engine for itself, on another core.
  */
 import { readdirSync } from 'node:fs';
+import { runInNewContext } from 'node:vm';
 
 /** From this much input on, V8 would start to optimise, and the exit would wait for it. */
 const SELECTIVE_BYTES = 64 * 2 ** 10;
@@ -23,8 +24,8 @@ const SKIPPED_PASSES = `inlining escape loop-peeling loop-variable loop-rotation
   move-optimization jt splitting inline-array-builtins cf-optimization allocation-folding`;
 /** From this size on, the memory for one object matters more than the time. */
 const HUGE_OBJECT_BYTES = 16 * 2 ** 20;
-/** Below that, these spare a run its two full collections, which find next to nothing. */
-const SMALL_HEAP = ['--semi-space-growth-factor=8', '--no-incremental-marking'];
+/** Of the heap at the start, some 4 MB. It leaves room for all that a library of 10 MB needs. */
+const FIRST_GROWTH_PERCENT = 1500;
 /** The least input that repays a thread, if there is a spare core for its optimiser. */
 const BYTES_PER_THREAD = 12 * 2 ** 20;
 /** The same for a thread that must share its core with an optimiser. */
@@ -40,6 +41,7 @@ let hasChangedFlags = false;
 let isCacheWanted = false;
 let isSelective = false;
 let isWarm = false;
+let hasCollected = false;
 
 export function noteRewrite(): void {
   isWarm = true;
@@ -65,11 +67,30 @@ export async function tuneOptimiser(totalBytes: number, threads: number): Promis
     // A collection would wait for helpers that the optimiser, or a parallel build, has crowded out.
     setV8Flag('--no-parallel-scavenge');
   } else SMALL_INLINING.forEach(setV8Flag);
-  if (totalBytes < HUGE_OBJECT_BYTES) SMALL_HEAP.forEach(setV8Flag);
+  if (totalBytes < HUGE_OBJECT_BYTES) putOffCollections(isShort);
   // Only the hottest functions repay it: this saves 45 % of the CPU on Lua's archive of 400 kB.
   // A link tunes once for what it learns, and again for what it rewrites.
   if (isShort !== isSelective) delayOptimiser(isShort ? 4.5 : 1);
   isSelective = isShort;
+}
+
+/**
+ * V8's first full collection comes early, and drops the optimised code for every class of which no
+ * object is alive just then: a tenth of the CPU on libcrypto.a. So it is done before there is any
+ * such code, and told to put the next far off. A short run can end without one.
+ */
+function putOffCollections(isShort: boolean): void {
+  setV8Flag('--semi-space-growth-factor=8');
+  if (isShort) return setV8Flag('--no-incremental-marking');
+  if (hasCollected || !knowsV8()) return;
+  hasCollected = true;
+  [
+    '--incremental-marking',
+    '--expose-gc',
+    `--heap-growing-percent=${FIRST_GROWTH_PERCENT}`,
+  ].forEach(setV8Flag);
+  (runInNewContext('gc') as () => void)();
+  setV8Flag('--heap-growing-percent=0');
 }
 
 /** The exit waits for the functions that are being compiled, some 20 ms, and they are of no use. */
@@ -94,8 +115,10 @@ export function tuneHeap(objectBytes: number): void {
   setV8Flag('--heap-growing-percent=15');
 }
 
+const knowsV8 = () => parseInt(process.versions.v8) <= NEWEST_KNOWN_V8;
+
 function setV8Flag(flag: string): void {
-  if (parseInt(process.versions.v8) > NEWEST_KNOWN_V8) return;
+  if (!knowsV8()) return;
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- on demand, and synchronous
   (require('node:v8') as typeof import('node:v8')).setFlagsFromString(flag);
   hasChangedFlags = true;
