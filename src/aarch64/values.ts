@@ -1,5 +1,12 @@
 import { ALL_REGISTERS } from '../arch/register-use';
-import { IN_MEMORY, Operation, Step, type ValueStep, type ValueTracker } from '../arch/values';
+import {
+  frameWord,
+  IN_MEMORY,
+  Operation,
+  Step,
+  type ValueStep,
+  type ValueTracker,
+} from '../arch/values';
 import { readI32 } from '../bytes/integers';
 import { isImmediateSum, isLoadOrStore, isRegisterMove, isRegisterSum } from './idioms';
 import { bit, ra } from './registers/fields';
@@ -92,7 +99,7 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   const word = readI32(code, at);
   const isPlain = matches(word, 0xff800000, 0xf9000000) || matches(word, 0xffa00c00, 0xf8000000);
   if (!isPlain || (rn(word) !== FRAME && rn(word) !== ZERO_OR_STACK)) return result.set(Step.None);
-  const slot = (offsetOf(word) >>> 0) * 2 + Number(rn(word) === FRAME);
+  const slot = frameWord(offsetOf(word), rn(word) === FRAME);
   result.set(bit(word, 22) ? Step.Access : Step.Move, IN_MEMORY, slot);
 }
 

@@ -47,9 +47,15 @@ export class ValueStep {
   set(step: Step, destination = IN_MEMORY, amount = 0): void {
     this.step = step;
     this.destination = destination;
-    this.amount = amount;
+    // A -0 would make V8 hold every offset that is computed from it as a float.
+    this.amount = amount | 0;
     this.alsoOrders = false;
   }
+}
+
+/** The `amount` of a `frameAccess`. It stays a small integer, which is enough for a frame of 256 MB. */
+export function frameWord(offset: number, isFromFramePointer: boolean): number {
+  return ((offset & 0xfffffff) << 1) | Number(isFromFramePointer);
 }
 
 export interface ValueTracker {

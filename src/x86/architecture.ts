@@ -36,6 +36,11 @@ const SIGNAL_RETURN = [0x48, 0xc7, 0xc0, 0x0f, 0x00, 0x00, 0x00, 0x0f, 0x05];
 /** `lea 0(%rsp), %rsp` in its long form, as GCC's `ms_hook_prologue` writes it. */
 const MS_HOOK_PROLOGUE = [0x48, 0x8d, 0xa4, 0x24, 0x00, 0x00, 0x00, 0x00];
 
+/** Asked of every function, and nearly always answered by the second byte. */
+function startsWith(code: Uint8Array, at: number, expected: ArrayLike<number>): boolean {
+  return at + 1 < code.length && code[at + 1] === expected[1] && matchesAt(code, at, expected);
+}
+
 export const x86: Architecture = {
   machine: 'x86-64',
   unit: 1,
@@ -54,10 +59,10 @@ export const x86: Architecture = {
   writeFill,
   writeJump,
   jumpLength,
-  landingPadLength: (code, at) => (matchesAt(code, at, ENDBR64) ? ENDBR64.length : 0),
+  landingPadLength: (code, at) => (startsWith(code, at, ENDBR64) ? ENDBR64.length : 0),
   explicitLandingPad: () => undefined,
-  isSignalTrampoline: (code, at) => matchesAt(code, at, SIGNAL_RETURN),
-  isHookPrologue: (code, at) => matchesAt(code, at, MS_HOOK_PROLOGUE),
+  isSignalTrampoline: (code, at) => startsWith(code, at, SIGNAL_RETURN),
+  isHookPrologue: (code, at) => startsWith(code, at, MS_HOOK_PROLOGUE),
   addressUse,
   useOfReturnAddress,
   valueTracker,

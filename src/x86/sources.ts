@@ -11,7 +11,6 @@ import {
   wordAt,
 } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
-import { asBuffer } from '../bytes/text';
 import { isAbsoluteMove } from './decoder/operands';
 import { Op } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
@@ -268,7 +267,12 @@ function skipEpilogue(code: InstructionStarts, end: number, sources: Sources) {
     ) {
       at -= 4;
       released += last - 8;
-    } else break;
+    } else {
+      const length = lengthOfResult(code, at);
+      if (length === 0) break;
+      at -= length;
+      continue;
+    }
     released += 8;
   }
   sources.clear();
@@ -276,9 +280,21 @@ function skipEpilogue(code: InstructionStarts, end: number, sources: Sources) {
   return at;
 }
 
+const XOR = 0x31;
+const MOV_TO_EAX = 0xb8;
+
+/** Of the `mov` or `xor` into %rax or %r8 that ends at `end` and names no memory; else 0. */
+function lengthOfResult(code: InstructionStarts, end: number): number {
+  const { bytes } = code;
+  if (end >= 5 && code.lengthAt(end - 5) === 5) return bytes[end - 5] === MOV_TO_EAX ? 5 : 0;
+  const opcode = bytes[end - 2];
+  const modrm = bytes[end - 1]!;
+  if ((opcode !== Op.MovTo && opcode !== XOR) || (modrm & 0xc7) !== 0xc0) return 0;
+  if (code.lengthAt(end - 3) === 3) return bytes[end - 3]! >> 4 === 4 ? 3 : 0;
+  return code.lengthAt(end - 2) === 2 ? 2 : 0;
+}
+
 const SIB_OF_RSP = 0x24;
-/** The SIB of %rsp, and the low byte of a displacement. */
-const OPERAND = Uint8Array.of(SIB_OF_RSP, 0);
 const PUSHES = new Uint8Array(256).fill(1, 0x50, POP);
 for (const opcode of [0x68, 0x6a, GROUP_5]) PUSHES[opcode] = 1;
 
@@ -291,10 +307,8 @@ function mayReplaceReturnAddress(
   const { bytes } = code;
   const offset = place >> Place.OffsetShift;
   if (offset === 0) return mayWriteTop(code, start, end);
-  const own = asBuffer(bytes.subarray(start, end));
-  OPERAND[1] = offset;
-  for (let found = 0; (found = own.indexOf(OPERAND, found + 1)) >= 0;) {
-    const at = start + found;
+  for (let at = start + 1, low = offset & 0xff; at < end - 1; at++) {
+    if (bytes[at] !== SIB_OF_RSP || bytes[at + 1] !== low) continue;
     const isLoad = bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea;
     if (!isLoad && signed(bytes, at + 1, bytes[at - 1]! >> 6 === 1) === offset) return true;
   }

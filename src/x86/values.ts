@@ -1,5 +1,12 @@
 import { INVALID, lengthOf } from '../arch/instruction';
-import { IN_MEMORY, Operation, Step, type ValueStep, type ValueTracker } from '../arch/values';
+import {
+  frameWord,
+  IN_MEMORY,
+  Operation,
+  Step,
+  type ValueStep,
+  type ValueTracker,
+} from '../arch/values';
 import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
 import { NONE, type Operands, readOperands } from './decoder/operands';
@@ -134,7 +141,7 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   if ((base !== RSP && base !== RBP) || index !== NONE || opcode === Op.Lea)
     return result.set(Step.None);
   const replaces = opcode === Op.MovTo || opcode === Op.MovImmediate;
-  const word = (displacementOf(code, operands) >>> 0) * 2 + (base & 1);
+  const word = frameWord(displacementOf(code, operands), base === RBP);
   result.set(replaces ? Step.Move : Step.Access, IN_MEMORY, word);
 }
 

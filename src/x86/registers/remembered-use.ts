@@ -64,6 +64,7 @@ function keyOf(code: Uint8Array, start: number): number {
   return key | (modrm << 8) | (modrm < 0xc0 && (modrm & 7) === 4 ? code[at + 1]! : 0);
 }
 
+/** @inline */
 function load(use: FileUse, at: number): void {
   use.reads = ROWS[at]!;
   use.idleReads = ROWS[at + 1]!;

@@ -46,8 +46,8 @@ function pinEntries(code: Code, origin: number, entries: Iterable<number>): void
 }
 
 export function accountForDistances(analysis: Analysis): void {
-  const withData = analysis.codes.some(({ regions }) => regions.some(holdsOpaque));
-  if (withData) accountForTablesInCode(analysis);
+  const withData = ({ regions }: Code) => regions.some(holdsOpaque);
+  if (analysis.mayHaveOpaque && analysis.codes.some(withData)) accountForTablesInCode(analysis);
   const jumpers = analysis.functions.filter(
     ({ findings, code }) =>
       (findings.hasHiddenLabels || findings.switchJumps.length > 0) && code.regions.length > 1,
@@ -75,7 +75,7 @@ function accountForTablesInCode(analysis: Analysis): void {
     const isRead = addressUseOf(analysis.arch, reference) === AddressUse.Dereferenced;
     if (!isRead && !isHalfAddress(analysis.arch, reference)) addTo(handedOut, to.code, target);
   }
-  for (let id = 1, { count } = symbols; id < count; id++) {
+  for (const id of analysis.otherSymbols) {
     const code = symbols.type(id) <= STT.OBJECT && codeOfSymbol(analysis, id);
     if (!code || symbols.isLocal(id)) continue;
     addTo(tables, code, symbols.value(id));

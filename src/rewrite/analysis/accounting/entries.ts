@@ -44,8 +44,7 @@ export function accountForEntries(analysis: Analysis, isVouchedFor: (name: strin
 /** A data symbol with no size is a label too. It is none of the function's names. */
 function accountForDataLabels(analysis: Analysis): void {
   const { symbols } = analysis.object;
-  if (analysis.codes.every(({ declaredData }) => declaredData.length === 0)) return;
-  for (let id = 1, { count } = symbols; id < count; id++) {
+  for (const id of analysis.otherSymbols) {
     const region =
       symbols.type(id) === STT.OBJECT && codeOfSymbol(analysis, id)?.regionAt(symbols.value(id));
     if (region && region.functionIndex >= 0 && region.start === symbols.value(id))
@@ -125,7 +124,7 @@ class EntryPointers {
 function findLabelledEntries(analysis: Analysis): Set<Region> {
   const { symbols } = analysis.object;
   const labelled = new Set<Region>();
-  for (let id = 1, { count } = symbols; id < count; id++) {
+  for (const id of analysis.otherSymbols) {
     if (symbols.type(id) !== STT.NOTYPE || !symbols.isLocal(id)) continue;
     const region = codeOfSymbol(analysis, id)?.regionAt(symbols.value(id));
     if (region?.start !== symbols.value(id) || mappingOf(analysis.object, id)) continue;

@@ -33,7 +33,7 @@ export type HiddenFields = Map<Code, Map<number, Instruction>>;
 
 export function accountForHiddenCode(analysis: Analysis): HiddenFields {
   const fields: HiddenFields = new Map();
-  for (const code of analysis.codes) {
+  for (const code of analysis.mayHaveOpaque ? analysis.codes : []) {
     let reader: HiddenCodeReader | undefined;
     for (const region of code.regions) {
       if (region.findings.opaque.length === 0) continue;
@@ -75,10 +75,8 @@ class HiddenCodeReader {
     }
     for (const { start, end, certainty } of findings.opaque) {
       if (certainty > Certainty.ReadData) pending.push([start, Entrance.Unreferenced]);
-      for (let at = start; at < end; at++) {
-        const isEntered = code.marks[at]! & (Mark.Taken | Mark.Target) && !read.has(at);
-        if (isEntered) pending.push([at, Entrance.Referenced]);
-      }
+      for (let at = start; (at = code.nextWith(Mark.Taken | Mark.Target, at, end)) < end; at++)
+        if (!read.has(at)) pending.push([at, Entrance.Referenced]);
     }
     for (let next; (next = pending.pop());) this.read(...next);
   }

@@ -5,7 +5,7 @@
  */
 import { readI32 } from '../../../bytes/integers';
 import { Side } from '../../../elf/address-map';
-import { SHN, STT } from '../../../elf/constants';
+import { STT } from '../../../elf/constants';
 import { type Analysis, codeOfSymbol } from '../model/analysis';
 import type { Region } from '../model/code';
 import { pinBetween } from '../model/pin-code';
@@ -55,17 +55,16 @@ function accountForOtherTypes(analysis: Analysis): Numbers {
   const { symbols } = analysis.object;
   let distances: Numbers['distances'];
   let words: Numbers['words'];
-  for (let id = 1, { count } = symbols; id < count; id++) {
+  for (const id of analysis.otherSymbols) {
     const type = symbols.type(id);
-    const section = symbols.section(id);
-    if (section === -SHN.ABS && !symbols.isLocal(id)) {
-      (distances ??= new Set()).add(symbols.value(id));
-    } else if (type > STT.FILE && type !== STT.GNU_IFUNC) {
-      const code = codeOfSymbol(analysis, id);
-      if (code) holdSection(code, 'unexplained-symbol', `${symbols.name(id)} has type ${type}`);
-    } else if (type <= STT.OBJECT && section > 0 && !symbols.isLocal(id) && symbols.size(id) <= 8) {
-      words = addWord(analysis, id, words);
-    }
+    const code = codeOfSymbol(analysis, id);
+    if (!code) (distances ??= new Set()).add(symbols.value(id));
+    else if (type > STT.FILE)
+      holdSection(code, 'unexplained-symbol', `${symbols.name(id)} has type ${type}`);
+  }
+  for (let id = 1, { count } = symbols; id < count; id++) {
+    if (symbols.type(id) > STT.OBJECT || symbols.section(id) <= 0 || symbols.isLocal(id)) continue;
+    if (symbols.size(id) <= 8) words = addWord(analysis, id, words);
   }
   return { distances, words: words && !compilerOf(analysis.object) ? words : undefined };
 }
