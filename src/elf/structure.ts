@@ -123,28 +123,28 @@ function holdsNoIndices(type: number, machine: Machine): boolean {
   }
 }
 
-/** With starts and ends sorted apart, a gap lies wherever a start passes the end before it. */
+/** Takes the header, the sections and their table by where they start. */
 function checkEveryByteIsOwned({ bytes, sections }: ElfObject): void {
-  const starts = allocateWords(sections.length + 1);
-  const ends = allocateWords(sections.length + 1);
-  for (let id = 1; id < sections.length; id++) {
-    const { type, fileOffset, size } = sections[id]!;
+  // Each pair reads as one 64-bit number with the start on top, and so sorts with no call.
+  const pairs = allocateWords(2 * sections.length + 2);
+  pairs[0] = Size.Header;
+  pairs[3] = readU64(bytes, 40);
+  pairs[2] = pairs[3] + sections.length * Size.SectionHeader;
+  let length = 4;
+  for (const { type, fileOffset, size } of sections) {
     if (type === SHT.NOBITS || size === 0) continue;
-    starts[id] = fileOffset;
-    ends[id] = fileOffset + size;
+    pairs[length++] = fileOffset + size;
+    pairs[length++] = fileOffset;
   }
-  ends[0] = Size.Header;
-  starts[sections.length] = readU64(bytes, 40);
-  ends[sections.length] = readU64(bytes, 40) + sections.length * Size.SectionHeader;
-  starts.sort();
-  ends.sort();
-  for (let i = 0; i < sections.length; i++) {
-    if (ends[i]! < starts[i + 1]!) checkFill(bytes, ends[i]!, starts[i + 1]!);
+  new BigUint64Array(pairs.buffer, pairs.byteOffset, length / 2).sort();
+  let owned = 0;
+  for (let at = 0; at < length; at += 2) {
+    if (owned < pairs[at + 1]!) checkFill(bytes, owned, pairs[at + 1]!);
+    owned = Math.max(owned, pairs[at]!);
   }
   // Archives in Darwin's format round each member up to 8 bytes with newlines.
-  const last = ends[sections.length]!;
-  const isRoundedUp = bytes.length - last < 8 && bytes.subarray(last).every((b) => b === NEWLINE);
-  if (!isRoundedUp) checkFill(bytes, last, bytes.length);
+  const isRoundedUp = bytes.length - owned < 8 && bytes.subarray(owned).every((b) => b === NEWLINE);
+  if (!isRoundedUp) checkFill(bytes, owned, bytes.length);
 }
 
 function checkFill(bytes: Uint8Array, start: number, end: number): void {

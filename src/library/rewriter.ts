@@ -59,7 +59,7 @@ export class Rewriter {
 
   learn(object: InputObject): void {
     const facts = (this.context.facts ??= emptyRunFacts());
-    naming(object, () => collectNames(readObject(object.bytes), facts));
+    naming(object, () => collectNames(this.studies.read(object.bytes), facts));
     // This takes a second analysis, which a run of one object can do without.
     this.unanalysed.push(object.bytes);
     if (++this.learntCount < 2) return;

@@ -69,7 +69,7 @@ export function learnFile(
   const mentioned = new Set<string>();
   const aliased = new Set<string>();
   for (const bytes of rewritten) {
-    const object = readObject(bytes);
+    const object = studies.read(bytes);
     collectNames(object, facts);
     learnNeeds(bytes, settings, facts, studies);
     const { symbols } = object;

@@ -67,7 +67,7 @@ export function learnNeeds(
   studies: Studies,
 ): void {
   try {
-    const input = prepare(bytes, settings, { details: false });
+    const input = prepare(bytes, settings, { details: false }, studies);
     if (needsKeptAddresses(settings)) collectKeptAddresses(input.analysis, input.usages(), facts);
     if (needsExpectations(settings))
       collectExpectations(input.surroundings(), input.conventions(), facts);
@@ -77,13 +77,19 @@ export function learnNeeds(
   }
 }
 
-function prepare(bytes: Uint8Array, settings: Settings, context: RewriteContext): PlannerInput {
-  const analysis = analyse(readRewritable(bytes), analysisOptions(settings));
+function prepare(
+  bytes: Uint8Array,
+  settings: Settings,
+  context: RewriteContext,
+  studies?: Studies,
+): PlannerInput {
+  const analysis = analyse(readRewritable(bytes, studies), analysisOptions(settings));
   return new PlannerInput(analysis, settingsFor(analysis, settings), context);
 }
 
-function readRewritable(bytes: Uint8Array): ElfObject {
-  const object = readObject(withoutSignatures(bytes));
+function readRewritable(bytes: Uint8Array, studies: Studies | undefined): ElfObject {
+  const unsigned = withoutSignatures(bytes);
+  const object = studies?.takeRead(unsigned) ?? readObject(unsigned);
   if (object.fileType !== ET.REL) {
     throw new InputError('not a relocatable object; rewrite the objects that it is linked from');
   }
@@ -104,7 +110,8 @@ function editObject(
   context: RewriteContext,
   studies: Studies | undefined,
 ) {
-  const input = studies?.take(bytes)?.resumeIn(context) ?? prepare(bytes, settings, context);
+  const input =
+    studies?.take(bytes)?.resumeIn(context) ?? prepare(bytes, settings, context, studies);
   const { analysis } = input;
   const { object } = analysis;
   const layouts = planAndLayOut(input);

@@ -37,11 +37,19 @@ const enum Lead {
 /** The lead, the opcode, ModRM and SIB. */
 const LOOK_AHEAD = 6;
 
+/** What of a ModRM byte decides a length or a kind: its middle field, and one of eight forms. */
+const CLASS_BITS = 6;
+const MODRM_CLASS = Uint8Array.from({ length: 256 }, (_, modrm) => {
+  const [mod, rm] = [modrm >> 6, modrm & 7];
+  const isRipRelative = mod === 0 && rm === 5;
+  return (modrm & 0x38) | (mod === 3 ? 6 : isRipRelative ? 7 : mod * 2 + Number(rm === 4));
+});
+
 /**
- * By lead, opcode and the byte behind it: what `decodeAny` made of them, or 0 if it was not asked
- * or needed more. Code repeats a few thousand of these, and only their pages are ever touched.
+ * By lead, opcode and the class of the byte behind it: what `decodeAny` made of them, or 0 if it was
+ * not asked or needed more. Code repeats a few thousand of these, which stay in the processor's cache.
  */
-const REMEMBERED = new Uint16Array(Lead.Count << 16);
+const REMEMBERED = new Uint16Array(Lead.Count << (8 + CLASS_BITS));
 
 /** By byte, what it adds to the lead. */
 const LEGACY_LEAD = new Uint8Array(256)
@@ -51,17 +59,17 @@ const REX_LEAD = new Uint8Array(256);
 for (let rex = 0x40; rex < 0x50; rex++)
   REX_LEAD[rex] = Lead.Rex * (1 + (rex & 1) + ((rex >> 2) & 2));
 
-/** Nothing is remembered under it, since `add %al, (%rax)` is Unusual. */
+/** Nothing is remembered for the opcode 0. */
 const NO_KEY = 0;
 
 /**
- * With no branch, since the processor cannot foresee which prefixes come: a lead of 1 to 16 makes
- * `(lead + 15) >> 4` one.
+ * The processor cannot foresee whether REX and 0f come, so they take no branch: a lead of 1 to 16
+ * makes `(lead + 15) >> 4` one.
  * @inline
  */
 function keyAt(code: Uint8Array, start: number): number {
   const legacy = LEGACY_LEAD[code[start]!]!;
-  const rexAt = start + ((legacy + 15) >> 4);
+  const rexAt = legacy === 0 ? start : start + 1;
   const rex = REX_LEAD[code[rexAt]!]!;
   const escapeAt = rexAt + ((rex + 15) >> 4);
   const isTwoByte = (((code[escapeAt]! ^ 0x0f) - 1) >> 8) & 1;
@@ -69,7 +77,8 @@ function keyAt(code: Uint8Array, start: number): number {
   const next = code[at + 1]!;
   // A SIB byte with no base adds a displacement that ModRM does not show.
   if ((next & 0xc7) === 4 && (code[at + 2]! & 7) === 5) return NO_KEY;
-  return ((legacy + rex + isTwoByte * Lead.TwoByte) << 16) | (code[at]! << 8) | next;
+  const lead = legacy + rex + (-isTwoByte & Lead.TwoByte);
+  return (((lead << 8) | code[at]!) << CLASS_BITS) | MODRM_CLASS[next]!;
 }
 
 export function decode(code: Uint8Array, start: number, end: number): Instruction {
@@ -102,31 +111,22 @@ export function passPlain(code: Uint8Array, marks: Uint8Array, run: PlainRun, en
 
 function decodeAndRemember(code: Uint8Array, start: number, end: number, key: number) {
   const instruction = decodeAny(code, start, end);
-  const opcode = (key >> 8) & 0xff;
-  if (key === NO_KEY || instruction === INVALID || instruction >= Bits.Unusual) return instruction;
-  if (isEscape(key >> 16, opcode)) return instruction;
-  if (ignoresNextByte(key >> 16, opcode))
-    REMEMBERED.fill(instruction, key & ~0xff, (key | 0xff) + 1);
-  else REMEMBERED[key] = instruction;
+  const isUsual = instruction !== INVALID && instruction < Bits.Unusual;
+  if (isUsual && isDecidedByKey(key)) REMEMBERED[key] = instruction;
   return instruction;
 }
 
-/** Whether at most a number follows the opcode. The common ones of those decoded by hand count. */
-function ignoresNextByte(lead: number, opcode: number): boolean {
-  if (lead >= Lead.TwoByte) return TWO_BYTE[opcode] === Shape.Branch32;
+/** Not if the real opcode is still to come, nor for `00 00` and `xbegin`, where all of ModRM counts. */
+function isDecidedByKey(key: number): boolean {
+  const opcode = (key >> CLASS_BITS) & 0xff;
+  if (key >> (8 + CLASS_BITS) >= Lead.TwoByte) return opcode !== 0x38 && opcode !== 0x3a;
   const shape = ONE_BYTE[opcode];
-  if (shape !== Shape.Special)
-    return shape !== Shape.ModRM && shape !== Shape.ModRMImm8 && shape !== Shape.ModRMImmZ;
-  return opcode >> 3 === 0xb8 >> 3 || opcode >> 2 === 0xe8 >> 2 || opcode === 0xc3;
+  if (shape !== Shape.Special) return shape !== Shape.Prefix && shape !== Shape.Rex;
+  if (opcode === 0xc7) return (key & 0x38) === 0;
+  return !UNDECIDED.includes(opcode);
 }
 
-/** Whether the real opcode is still to come. */
-function isEscape(lead: number, opcode: number): boolean {
-  if (lead >= Lead.TwoByte) return opcode === 0x38 || opcode === 0x3a;
-  const shape = ONE_BYTE[opcode];
-  if (shape !== Shape.Special) return shape === Shape.Prefix || shape === Shape.Rex;
-  return opcode >> 1 === 0xc4 >> 1 || opcode === 0x62 || opcode === 0x8f || opcode === 0xd5;
-}
+const UNDECIDED = [0x00, 0x62, 0x8f, 0xc4, 0xc5, 0xd5];
 
 /** Exported for the test that holds `decode` to it. */
 export function decodeAny(code: Uint8Array, start: number, end: number): Instruction {

@@ -64,6 +64,6 @@ export function findBases({ object, arch, codes }: Analysis, ids: number[]): Map
       });
     }
   }
-  for (const list of bases.values()) list.sort((a, b) => a.offset - b.offset);
+  for (const list of bases.values()) if (list.length > 1) list.sort((a, b) => a.offset - b.offset);
   return bases;
 }
