@@ -9,20 +9,36 @@ import { readString, stringOffsetsOf } from './format/strings';
 
 const WANTED = [AT.Name, AT.LinkageName, AT.MipsLinkageName, AT.External];
 
-/** The symbol names of the external functions that DWARF mentions; none if it is unreadable. */
-export function declaredFunctionNames(object: ElfObject): Set<string> {
-  const names = new Set<string>();
-  try {
-    const tables = new DebugTables(object, new Moves(object, []));
-    for (const unit of tables.ofKind('info').flatMap(readUnits)) collectNames(unit, names);
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    names.clear();
+/** The external functions that DWARF mentions. Compilers declare them early, so it reads on demand. */
+export class DeclaredFunctions {
+  private readonly seen = new Set<string>();
+  private readonly unread: Iterator<string>;
+
+  constructor(object: ElfObject) {
+    this.unread = declaredFunctionNames(object);
   }
-  return names;
+
+  has(name: string): boolean {
+    while (!this.seen.has(name)) {
+      const next = this.unread.next();
+      if (next.done) return false;
+      this.seen.add(next.value);
+    }
+    return true;
+  }
 }
 
-function collectNames(unit: Unit, names: Set<string>): void {
+/** Their symbol names, as far as the DWARF can be read. */
+export function* declaredFunctionNames(object: ElfObject): Generator<string> {
+  try {
+    const tables = new DebugTables(object, new Moves(object, []));
+    for (const unit of tables.ofKind('info').flatMap(readUnits)) yield* namesIn(unit);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+  }
+}
+
+function* namesIn(unit: Unit): Generator<string> {
   const dies = new DieReader(unit, (name, _form, _version, tag) =>
     tag === TAG.Subprogram ? WANTED.includes(name) : name === AT.StrOffsetsBase,
   );
@@ -37,6 +53,6 @@ function collectNames(unit: Unit, names: Set<string>): void {
       dies.find(AT.MipsLinkageName) ??
       (dies.depth === 1 ? dies.find(AT.Name) : undefined);
     const name = attribute && readString(unit, attribute, stringOffsets);
-    if (name !== undefined) names.add(name);
+    if (name !== undefined) yield name;
   }
 }

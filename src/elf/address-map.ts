@@ -32,11 +32,14 @@ const enum Field {
   Count = 7,
 }
 
+/** In points: how far from the last one a search looks first. */
+const NEARBY = 8;
+
 export class AddressMap {
   private points: Int32Array;
   /** How many words of `points` are in use. */
   private size = 0;
-  /** The last point found. Askers mostly move forward in small steps. */
+  /** The last point found. Askers mostly move in small steps. */
   private recent = 0;
 
   constructor(capacity = 4) {
@@ -106,14 +109,19 @@ export class AddressMap {
 
   private pointAtOrBefore(old: number): number {
     const { points, recent, size } = this;
+    let low = 0;
+    let high = size / Field.Count;
     if (recent < size && points[recent]! <= old) {
       const following = recent + Field.Count;
       if (following === size || points[following]! > old) return recent;
-      const third = following + Field.Count;
-      if (third === size || points[third]! > old) return (this.recent = following);
+      low = following / Field.Count + 1;
+      if (low === high || points[following + Field.Count]! > old) return (this.recent = following);
+      if (low + NEARBY < high && points[(low + NEARBY) * Field.Count]! > old) high = low + NEARBY;
+    } else if (recent < size) {
+      high = recent / Field.Count;
+      if (high > NEARBY && points[(high - NEARBY) * Field.Count]! <= old) low = high - NEARBY;
     }
-    let low = 0;
-    for (let high = size / Field.Count; low < high;) {
+    while (low < high) {
       const middle = (low + high) >>> 1;
       if (points[middle * Field.Count]! <= old) low = middle + 1;
       else high = middle;

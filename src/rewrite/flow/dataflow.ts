@@ -20,18 +20,22 @@ export function flowForward(
   const sets = allocateWords(blocks.length);
   const work: Block[] = [];
   for (const block of blocks) sets[block.index] = initial(block);
-  let visited = 0;
-  const pass = (to: Block | undefined, registers: number) => {
-    if (!to || (registers & ~sets[to.index]!) === 0) return;
-    sets[to.index]! |= registers;
-    if (to.index < visited) work.push(to);
-  };
-  for (let block; (block = visited < blocks.length ? blocks[visited++] : work.pop());) {
+  for (
+    let visited = 0, block;
+    (block = visited < blocks.length ? blocks[visited++] : work.pop());
+  ) {
     const registers = step(block, sets[block.index]!);
-    pass(block.next, registers);
-    pass(block.taken, registers);
+    const { next, taken } = block;
+    if (next && grow(sets, next.index, registers) && next.index < visited) work.push(next);
+    if (taken && grow(sets, taken.index, registers) && taken.index < visited) work.push(taken);
   }
   return sets;
+}
+
+/** Returns whether the set has grown. */
+function grow(sets: Int32Array, index: number, registers: number): boolean {
+  const old = sets[index]!;
+  return (sets[index] = old | registers) !== old;
 }
 
 /**
@@ -74,8 +78,12 @@ export function flowBackward(
   return sets;
 }
 
-/** The union of the sets of a block's successors. */
-export function behind({ next, taken }: Block, sets: Int32Array): number {
+/**
+ * The union of the sets of a block's successors.
+ * @inline
+ */
+export function behind(block: Block, sets: Int32Array): number {
+  const { next, taken } = block;
   return (next ? sets[next.index]! : 0) | (taken ? sets[taken.index]! : 0);
 }
 

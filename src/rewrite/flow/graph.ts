@@ -34,7 +34,8 @@ export class Effect {
    */
   unread = 0;
 
-  add(use: FileUse, isGuess: boolean, isPurpose = true): void {
+  /** @inline */
+  add(use: FileUse, isGuess: boolean, isPurpose: boolean): void {
     this.unread = (this.unread & ~(use.reads | use.writes)) | (isPurpose ? use.overwrites : 0);
     this.reads |= use.reads & ~this.overwrites;
     this.needs |= use.reads & ~use.idleReads & ~this.mayWrite;
@@ -195,9 +196,9 @@ export class Graph {
       const isOnlyResult =
         (overwrites & (overwrites - 1)) === 0 && (use.flags.writes === 0 || !region.hasFrame);
       block.general.add(use.general, use.isGuess, isOnlyResult);
-      if (use.flags.reads | use.flags.writes) block.flags.add(use.flags, use.isGuess);
+      if (use.flags.reads | use.flags.writes) block.flags.add(use.flags, use.isGuess, true);
       this.extensions |= use.extensions;
-      if (use.vector.reads | use.vector.writes) block.vector.add(use.vector, use.isGuess);
+      if (use.vector.reads | use.vector.writes) block.vector.add(use.vector, use.isGuess, true);
       if (kind >= Kind.Call) {
         this.close(block, transfer.resolve(region, at, instruction), transfer);
         isOver = true;

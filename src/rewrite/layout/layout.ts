@@ -8,6 +8,7 @@
  */
 import type { Architecture } from '../../arch/architecture';
 import { lengthOf } from '../../arch/instruction';
+import { alignUp } from '../../bytes/integers';
 import { allocateBytes, allocateWords, NO_WORDS, withCapacity } from '../../bytes/pool';
 import { copyRange } from '../../bytes/writer';
 import { AddressMap, Side } from '../../elf/address-map';
@@ -213,12 +214,15 @@ export class Layout {
   private widenBranches(margin: number): boolean {
     const { arch, map, code } = this;
     const stuck: number[] = [];
+    // No branch spans more than the section, and most reach further than that.
+    const farthest = alignUp(this.size + margin, arch.unit);
     // Branches that are added on the way are checked in the next round.
     for (let i = 0, count = this.branchesEnd; i < count; i += Branch.Count) {
       const { branches } = this;
       if (branches[i + Branch.ReplacedAt]! >= 0) continue;
       const at = branches[i + Branch.At]!;
       const instruction = arch.decode(code.bytes, at, code.bytes.length);
+      if (arch.reaches(instruction, farthest) && arch.reaches(instruction, -farthest)) continue;
       const target = this.targetOf(i);
       const distance = target - map.map(at, Side.Instruction);
       if (arch.reaches(instruction, distance + (distance < 0 ? -margin : margin))) continue;

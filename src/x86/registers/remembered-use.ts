@@ -9,7 +9,8 @@ import { ONE_BYTE, Shape, TWO_BYTE } from '../decoder/opcodes';
 import { findRegisterUse } from './use';
 
 const NO_KEY = 0;
-const SLOT_BITS = 12;
+const SLOT_BITS = 14;
+const MOST_ROWS = 1 << 13;
 
 const enum Row {
   Key,
@@ -21,8 +22,11 @@ const enum Row {
   Size = Flags + 4,
 }
 
-/** Each key has one row where it can be, and takes that from any other. */
-const ROWS = new Int32Array(Row.Size << SLOT_BITS);
+/** Rows are filled in turn, so that a small run touches few pages. The first belongs to no key. */
+const ROWS = new Int32Array(Row.Size * MOST_ROWS);
+/** By a key's hash, the last row that was filled for that hash. */
+const SLOTS = new Uint16Array(1 << SLOT_BITS);
+let lastRow = 0;
 
 /** The bytes that an opcode has behind it. */
 const enum Tail {
@@ -72,29 +76,31 @@ function load(use: FileUse, at: number): void {
   use.writes = ROWS[at + 3]!;
 }
 
-function store({ reads, idleReads, overwrites, writes }: FileUse, at: number): void {
+/** @inline */
+function store(use: FileUse, at: number): void {
+  const { reads, idleReads, overwrites, writes } = use;
   ROWS[at] = reads;
   ROWS[at + 1] = idleReads;
   ROWS[at + 2] = overwrites;
   ROWS[at + 3] = writes;
 }
 
-function rowOf(key: number): number {
-  return (Math.imul(key, 0x9e3779b1 | 0) >>> (32 - SLOT_BITS)) * Row.Size;
+function slotOf(key: number): number {
+  return Math.imul(key, 0x9e3779b1 | 0) >>> (32 - SLOT_BITS);
 }
 
 /** At least the general registers that the instruction reads or writes. A quick way to pass it. */
 export function mayUse(code: Uint8Array, at: number): number {
   const key = keyOf(code, at);
-  const row = rowOf(key);
+  const row = SLOTS[slotOf(key)]! * Row.Size;
   if (key === NO_KEY || ROWS[row] !== key) return ALL_REGISTERS;
   return ROWS[row + Row.General]! | ROWS[row + Row.General + 3]!;
 }
 
 export function registerUse(code: Uint8Array, at: number, use: RegisterUse): void {
   const key = keyOf(code, at);
-  const row = rowOf(key);
-  if (key === NO_KEY || ROWS[row] !== key) return findAndRemember(code, at, use, key, row);
+  const row = SLOTS[slotOf(key)]! * Row.Size;
+  if (key === NO_KEY || ROWS[row] !== key) return findAndRemember(code, at, use, key);
   use.isGuess = ROWS[row + Row.IsGuess] === 1;
   use.extensions = ROWS[row + Row.Extensions]!;
   load(use.general, row + Row.General);
@@ -102,9 +108,11 @@ export function registerUse(code: Uint8Array, at: number, use: RegisterUse): voi
   load(use.flags, row + Row.Flags);
 }
 
-function findAndRemember(code: Uint8Array, at: number, use: RegisterUse, key: number, row: number) {
+function findAndRemember(code: Uint8Array, at: number, use: RegisterUse, key: number) {
   findRegisterUse(code, at, use);
   if (key === NO_KEY) return;
+  lastRow = SLOTS[slotOf(key)] = (lastRow % (MOST_ROWS - 1)) + 1;
+  const row = lastRow * Row.Size;
   ROWS[row] = key;
   ROWS[row + Row.IsGuess] = Number(use.isGuess);
   ROWS[row + Row.Extensions] = use.extensions;

@@ -1,6 +1,6 @@
 /** `--jump-table`: every use of a function's address becomes the address of its stub. */
 import { fieldOffsetOf, lengthOf } from '../../../arch/instruction';
-import { declaredFunctionNames } from '../../../dwarf/declared-functions';
+import { DeclaredFunctions } from '../../../dwarf/declared-functions';
 import { Side } from '../../../elf/address-map';
 import { STB } from '../../../elf/constants';
 import type { Moves } from '../../../elf/moves';
@@ -67,7 +67,7 @@ function collectTargets({ analysis, settings, context }: PlannerInput, usages: U
 }
 
 class StubChooser {
-  private inDebugInformation: Set<string> | undefined;
+  private inDebugInformation: DeclaredFunctions | undefined;
   /** Under kCFI a caller checks a hash that lies before whatever it is about to call. */
   private readonly checksTypeHashes: boolean;
   /** Linkers must see which functions refer to code that does not split its stack. */
@@ -120,7 +120,7 @@ class StubChooser {
       analysis.object.symbols.isFunction(namesake) || usages.some(({ isCalled }) => isCalled);
     if (isShown || facts?.functions.has(name) || facts?.called.has(name)) return true;
     if (usages.some(({ looksLikeData }) => looksLikeData)) return false;
-    this.inDebugInformation ??= declaredFunctionNames(analysis.object);
+    this.inDebugInformation ??= new DeclaredFunctions(analysis.object);
     if (this.inDebugInformation.has(name)) return true;
     if (analysis.object.symbols.binding(namesake) === STB.WEAK || LINKER_MARK.test(name))
       return false;
