@@ -16,12 +16,6 @@ const SMALL_INLINING = [
   '--max-inlined-bytecode-size=150',
   '--max-inlined-bytecode-size-cumulative=300',
 ];
-/**
- * Until there is time to inline, the optimiser is what a run waits for. These passes gain it little,
- * and without them it takes a fifth less time.
- */
-const SKIPPED_PASSES = `inlining escape loop-peeling loop-variable loop-rotation store-elimination
-  move-optimization jt splitting inline-array-builtins cf-optimization allocation-folding`;
 /** From this size on, the memory for one object matters more than the time. */
 const HUGE_OBJECT_BYTES = 16 * 2 ** 20;
 /** Of the heap at the start, some 4 MB. It leaves room for all that a library of 10 MB needs. */
@@ -63,7 +57,9 @@ export async function tuneOptimiser(totalBytes: number, threads: number): Promis
   if (totalBytes < SELECTIVE_BYTES || (isShort && isCacheWanted)) return;
   if (!isShort && threads === 1) await lowerBackgroundThreads();
   if (totalBytes < INLINED_BYTES) {
-    for (const pass of SKIPPED_PASSES.split(/\s+/)) setV8Flag(`--no-turbo-${pass}`);
+    // Leave the optimiser's other passes on, though they take time: few programs run without them,
+    // and under --no-turbo-loop-peeling Node 20 has turned a loop of the engine into an endless one.
+    setV8Flag('--no-turbo-inlining');
     // A collection would wait for helpers that the optimiser, or a parallel build, has crowded out.
     setV8Flag('--no-parallel-scavenge');
   } else SMALL_INLINING.forEach(setV8Flag);
