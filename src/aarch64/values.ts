@@ -112,6 +112,11 @@ function operationOf(code: Uint8Array, at: number): Operation {
     matches(word, 0xff3cc000, 0x2520c000) || // the same with a constant
     matches(word, 0xff20f000, 0x0420a000) || // adr
     matches(word, 0xff20f000, 0x04204000); // index
+  const isComparison =
+    matches(word, 0x8f20fc00, 0x0e208c00) || // cmtst, cmeq
+    matches(word, 0x8f20f400, 0x0e203400) || // cmgt, cmge, cmhi, cmhs
+    matches(word, 0x8f3fec00, 0x0e208800); // cmgt, cmge, cmeq and cmle with zero
+  if (isComparison) return Operation.VectorComparison;
   return isSum ? Operation.VectorSum : Operation.Other;
 }
 

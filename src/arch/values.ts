@@ -28,6 +28,8 @@ export const enum Operation {
   Reuse,
   /** It adds or subtracts vectors of integers. */
   VectorSum,
+  /** It compares vectors of integers, and leaves a mask. */
+  VectorComparison,
   /** It reads a string of bytes, as long as another register says. */
   Scan,
 }

@@ -30,6 +30,8 @@ const CMP = 7;
 const CMP_WITH_RAX = 0x3d;
 /** `paddq`, `psubd`, `psubq` and `paddd`, behind 0f. */
 const VECTOR_SUMS = [0xd4, 0xfa, 0xfb, 0xfe];
+/** `pcmpgt` and `pcmpeq`, by map and opcode. */
+const VECTOR_COMPARISONS = [0x164, 0x165, 0x166, 0x174, 0x175, 0x176, 0x229, 0x237];
 
 const fields = new Fields();
 
@@ -149,6 +151,7 @@ function operationOf(code: Uint8Array, at: number): Operation {
   if (!fields.read(code, at)) return Operation.Other;
   const { map, opcode, base } = fields;
   if (map === 1 && VECTOR_SUMS.includes(opcode)) return Operation.VectorSum;
+  if (VECTOR_COMPARISONS.includes((map << 8) | opcode)) return Operation.VectorComparison;
   if (map > 0) return map === 1 && opcode >> 4 === 9 ? Operation.Reuse : Operation.Other;
   // `movs` and `cmps`.
   if (opcode >> 2 === 0xa4 >> 2) return Operation.Scan;

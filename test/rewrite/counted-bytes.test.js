@@ -72,6 +72,23 @@ const X86 = {
     /lea +0x19\(%rax,%rdi,1\)/,
     fn('run', 'lea 1f(%rip), %rax; 1: shl $4, %rdi; lea 25(%rax,%rdi), %rax; jmp *%rax') + X86_ROW,
   ],
+  'a sum with an address whose low byte was cleared': [
+    /mov +\$0x0,%al/,
+    `.p2align 8; ${X86_ROW} .data; base: .quad f1; .text\n` +
+      fn('pick', 'mov base(%rip), %rax; mov $0, %al; shl $4, %rdi; add %rdi, %rax; ret'),
+    printing('long (*pick(long))(void)', 'pick(i)()'),
+  ],
+  'an offset and a base that are read through one register': [
+    /movslq \(%rax\),%rcx/,
+    `${MARK} .data; offsets: .long 0, .Lsecond - .Lfirst, 0; .text\n` +
+      `.Lfirst: ${fn('first', 'mov $1, %eax; ret')} .Lsecond: ${fn('second', 'mov $2, %eax; inc %eax; ret')}` +
+      fn(
+        'run',
+        `lea first(%rip), %rax; mov %rax, (%rsi); lea offsets(%rip), %rax; lea (%rax,%rdi,4), %rax
+         movslq (%rax), %rcx; mov %rsi, %rax; mov (%rax), %rax; add %rcx, %rax; jmp *%rax`,
+      ),
+    printing('long run(long, long *), heap', 'run(i, &heap)'),
+  ],
   'a constant in the low byte of an address': [
     /mov +\$0x20,%al/,
     `${fn('run', 'lea f0(%rip), %rax; mov $32, %al; jmp *%rax')} .p2align 8\n${X86_ROW}`,

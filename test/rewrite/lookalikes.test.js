@@ -20,6 +20,24 @@ const IN_C = {
   'pointers that a vectorised loop chooses between': `void choose(fn *t, long *k) {
       for (int i = 0; i < 64; i++) t[i] = k[i] ? a : b;
     }`,
+  'pointers that a vectorised loop counts': `int used(fn *t) {
+      int count = 0;
+      for (int i = 0; i < 64; i++) count += t[i] != b;
+      return count;
+    }`,
+  'a pointer for a function that never returns': `void exit(int), note(const char *, fn);
+    __attribute__((noreturn, noinline)) void die(const char *m, fn f) { note(m, f); exit(1); }
+    struct buffer { char *end; long room; };
+    void put(struct buffer *to, char *p, long n) {
+      if (__builtin_expect(n > to->room, 1)) die("full", b);
+      to->end = p + n;
+    }`,
+  'a pointer that is kept until an exit': `void exit(int), add(fn); long work(long), total;
+    void put(long n, long m) {
+      work(n);
+      if (m < 0) add(b), add(b), exit(1);
+      total = work(m) + n + m;
+    }`,
   'a patcher that saves the first bytes': `void save(void *p) { __builtin_memcpy(p, a, 4); }
     void save_word(void *p) { __builtin_memcpy(p, b, 8); }
     void save_more(void *p) { __builtin_memcpy(p, c, 14); }`,
@@ -33,7 +51,9 @@ const IN_C = {
 
 describe.each([
   ['x86_64', 'gcc', '-O0'],
+  ['x86_64', 'gcc', '-Os'],
   ['x86_64', 'gcc', '-O3'],
+  ['x86_64', 'gcc', '-O3 -march=x86-64-v3'],
   ['x86_64', 'clang', '-O0'],
   ['x86_64', 'clang', '-O2'],
   ['aarch64', 'gcc', '-O3'],

@@ -38,7 +38,7 @@ export function calleeName({ object }: Analysis, code: Code, at: number): string
 
 /** Only names that the languages reserve, since a program may give any other a meaning of its own. */
 const NEVER_RETURNS =
-  /^(abort|__assert_fail|__stack_chk_fail|_Unwind_Resume|__cxa_(re)?throw|__clang_call_terminate|_ZSt9terminatev|_ZSt\d+__throw_\w+|__asan_report_(load|store)(\d+|_n)|__ubsan_handle_\w+_abort)$/;
+  /^(abort|(quick_|_)?exit|_Exit|__assert_fail|__stack_chk_fail|_Unwind_Resume|__cxa_(re)?throw|__clang_call_terminate|_ZSt9terminatev|_ZSt\d+__throw_\w+|__asan_report_(load|store)(\d+|_n)|__ubsan_handle_(?!dynamic_type|function_type)\w+_abort)$/;
 
 /** The bytes behind such a call belong to another path. */
 export function neverReturns(analysis: Analysis, code: Code, at: number): boolean {

@@ -8,13 +8,14 @@
 import { registersOf } from '../../../arch/convention';
 import { endsFlow, isCall, Kind, kindOf, lengthOf } from '../../../arch/instruction';
 import { RegisterUse } from '../../../arch/register-use';
+import { Made, Sources } from '../../../arch/sources';
 import { IN_MEMORY, Operation, Step, ValueStep } from '../../../arch/values';
 import { append, NOTHING } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, NO_RELOCATION, type Region } from '../model/code';
 import { isHalfAddressAt } from '../references/from-code';
 import { destinationOf, DirectCalls, neverReturns } from './calls';
-import { carriedBy, lostInCall } from './follow';
+import { carriedBy, joinsBehindNops, lostInCall } from './follow';
 import { isOffsetFromGot } from './operands';
 
 /** Further on, the paths that never run outnumber the rest, and `sums.ts` decides alone. */
@@ -42,8 +43,10 @@ const enum Way {
   Distance = 8,
   /** These count only once the result is used. They may have served to set the flags. */
   Subtracted = Difference | Distance,
-  /** Its low byte was taken for something else. Only a jump shows that the rest still counts. */
+  /** Its low byte was taken for something else. Only a jump or a whole sum shows that the rest counts. */
   Spent = 16,
+  /** It has passed a call that may never return, so it may be another value by now. */
+  Doubtful = 32,
 }
 
 /** Where the jumps that were found go, as seen from the address. */
@@ -86,6 +89,7 @@ export class Chase {
   readonly calls: DirectCalls;
   private readonly use = new RegisterUse();
   private readonly result = new ValueStep();
+  private readonly sources = new Sources();
   private leads: Lead[] = [];
   /** Each join that was passed, with the offset that the location held there the last time. */
   private joins: Lead[] = [];
@@ -167,7 +171,7 @@ export class Chase {
       landings.isComputedWith ||= isAddress && amount !== 0;
       this.pass(lead, at, offset + amount, lead.way & ~Way.Subtracted);
     } else if (isAddress) {
-      const way = lead.way & Way.Returned;
+      const way = lead.way & (Way.Returned | Way.Doubtful);
       landings.isOrdered ||= result.alsoOrders;
       landings.isComputedWith ||= step === Step.Add || step === Step.Mix;
       this.pass(lead, at, VARIABLE, way | wayAfter(step));
@@ -185,7 +189,7 @@ export class Chase {
       this.analysis.arch.valueTracker.frameAccess(code.bytes, at, result);
       if (result.step === Step.None) {
         if (offset === 0) landings.stores = append(landings.stores, [code, at]);
-        landings.storesSum ||= (way & Way.Counted) !== 0;
+        landings.storesSum ||= (way & (Way.Counted | Way.Doubtful)) === Way.Counted;
         return;
       }
       location = FIRST_WORD + result.amount;
@@ -195,7 +199,7 @@ export class Chase {
 
   /** Returns whether the result may still be an address. */
   private usesSubtraction(way: number): boolean {
-    this.landings.isMeasured = true;
+    this.landings.isMeasured ||= (way & Way.Doubtful) === 0;
     return (way & Way.Distance) === 0;
   }
 
@@ -203,20 +207,22 @@ export class Chase {
   private applyToVectors({ code, offset, way }: Lead, at: number): void {
     const { landings } = this;
     const { general, vector, flags } = this.use;
-    const isSum =
-      this.analysis.arch.valueTracker.operationOf(code.bytes, at) === Operation.VectorSum;
+    const operation = this.analysis.arch.valueTracker.operationOf(code.bytes, at);
+    if (operation === Operation.VectorComparison) return;
+    const isSum = operation === Operation.VectorSum;
     landings.isComputedWith ||= isSum;
     const next = at + (code.marks[at]! & Mark.Length);
     const counted = isSum ? Way.Counted : way & Way.Counted;
+    const kept = counted | (way & Way.Doubtful);
     if (vector.writes !== 0) {
       const location = FIRST_VECTOR + 31 - Math.clz32(vector.writes);
-      return this.addLead(code, next, location, isSum ? VARIABLE : offset, counted);
+      return this.addLead(code, next, location, isSum ? VARIABLE : offset, kept);
     }
     // Lanes are not told apart, so only sums are followed out again: to memory or to a register.
     if (!counted || flags.writes !== 0) return;
     const loaded = general.overwrites & ~general.reads;
-    if (loaded === 0) landings.storesSum = true;
-    else this.addLead(code, next, 31 - Math.clz32(loaded), offset, counted);
+    if (loaded === 0) landings.storesSum ||= kept === Way.Counted;
+    else this.addLead(code, next, 31 - Math.clz32(loaded), offset, kept);
   }
 
   /** Goes straight on until the lead's location is overwritten. */
@@ -255,10 +261,13 @@ export class Chase {
       if (isCall(kind)) {
         // Stop if the call destroys the register, or may never return: the bytes behind such a call
         // belong to another path.
-        if (isScratch && (isVector || mask & lostInCall(arch, Boolean(destination)))) return;
+        if (isScratch && (isVector || !destination)) return;
         const region = code.regionAt(at);
         if (next >= region.end || region.startsUnreached(next)) return;
-        if (marks[next]! & Mark.Target && neverReturns(this.analysis, code, at)) return;
+        const mayNotReturn = joinsBehindNops(arch, region, next);
+        if (mask & lostInCall(arch, !mayNotReturn)) return;
+        if (mayNotReturn && neverReturns(this.analysis, code, at)) return;
+        if (mayNotReturn) lead.way |= Way.Doubtful;
       }
       at = next;
     }
@@ -273,7 +282,7 @@ export class Chase {
     // There are at most LONGEST_CHASE of them.
     for (const join of this.joins) {
       if (join.at !== at || join.location !== location || join.code !== code) continue;
-      if ((join.way ^ lead.way) & (Way.Subtracted | Way.Spent)) continue;
+      if ((join.way ^ lead.way) & (Way.Subtracted | Way.Spent | Way.Doubtful)) continue;
       if (join.offset === lead.offset || Number.isNaN(join.offset)) return false;
       if (Number.isFinite(lead.offset - join.offset)) lead.way |= Way.Counted;
       join.offset = lead.offset = VARIABLE;
@@ -292,7 +301,8 @@ export class Chase {
     if (reads & (1 << location)) {
       if (lead.way & Way.Subtracted && !this.usesSubtraction(lead.way)) return false;
       valueTracker.step(code.bytes, at, location, this.result);
-      if (lead.way & Way.Spent) {
+      if (lead.way & Way.Spent && this.passesWhole(code, at)) lead.way &= ~Way.Spent;
+      else if (lead.way & Way.Spent) {
         this.landings.isAnywhere ||= this.result.step === Step.Transfer;
         return false;
       }
@@ -304,7 +314,7 @@ export class Chase {
         const isInPlace = this.result.destination === location;
         this.apply(lead, at);
         if (isInPlace) return false;
-      } else if (overwrites & ~convention.stackPointer) {
+      } else if (overwrites & ~(convention.stackPointer | convention.upperHalves)) {
         // As by a shift or a mask, whose result is not followed. An instruction that starts with a
         // relocation only puts in another piece of the address, and is chased in its turn.
         this.landings.isComputedWith ||= !(code.marks[at]! & Mark.Relocated);
@@ -313,6 +323,15 @@ export class Chase {
       if (valueTracker.operationOf(code.bytes, at) === Operation.Reuse) lead.way |= Way.Spent;
     }
     return (overwrites & (1 << location)) === 0;
+  }
+
+  /** Whether the step in `result` is a sum of all 64 bits, as no use of one byte does. */
+  private passesWhole({ bytes }: Code, at: number): boolean {
+    const { step, destination, amount } = this.result;
+    const isSum = step === Step.Add || (step === Step.Move && amount !== 0);
+    if (!isSum || destination === IN_MEMORY) return false;
+    const made = this.analysis.arch.sourceReader.trace(bytes, at, destination, this.sources);
+    return made === Made.Summed && !this.sources.isShort;
   }
 
   private passVector(lead: Lead, at: number): boolean {

@@ -5,6 +5,7 @@ import { endsFlow, fieldOffsetOf, isCall, Kind, kindOf, lengthOf } from '../../.
 import { ALL_REGISTERS, RegisterUse } from '../../../arch/register-use';
 import { IN_MEMORY, Operation, Step, ValueStep } from '../../../arch/values';
 import { append, NOTHING } from '../../../lists';
+import { endOfNops } from '../code/existing-pads';
 import { innerTarget } from '../code/inner-branches';
 import { Mark, NO_RELOCATION, type Region } from '../model/code';
 import { isOffsetFromGot } from './operands';
@@ -214,7 +215,8 @@ class Walk {
       if (isCall(kind)) {
         const isLocal =
           kind === Kind.Call && !(code.marks[at + fieldOffsetOf(instruction)]! & Mark.Relocated);
-        if (mask & lostInCall(arch, isLocal) || code.marks[next]! & Mark.Target) return left;
+        const isKept = isLocal && !joinsBehindNops(arch, region, next);
+        if (mask & lostInCall(arch, isKept) || code.marks[next]! & Mark.Target) return left;
         if (region.startsUnreached(next)) return left;
       }
       if (target >= 0) work.push(target, register, offset, value);
@@ -229,6 +231,15 @@ function valueAfter(step: Step, value: Value): Value {
   if (step === Step.Measure) return Value.Distance;
   if (step === Step.Subtract) return value === Value.Sum ? value : Value.Difference;
   return step === Step.Add && value === Value.Exact ? Value.Sum : value;
+}
+
+/** Whether a branch leads to the code behind a call, which then need not return. */
+export function joinsBehindNops(
+  arch: Architecture,
+  { code, limit }: Region,
+  next: number,
+): boolean {
+  return code.isTarget(next) || code.isTarget(endOfNops(arch, code, next, limit));
 }
 
 /** GCC keeps values in scratch registers across calls within its object. */

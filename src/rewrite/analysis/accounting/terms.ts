@@ -114,7 +114,7 @@ function addUp(
     terms.push(walk.from(code, at, inputs[index]!));
     const addsItsTable = walk.table !== inputs[index] && inputs.includes(walk.table);
     if (depth === 0 && addsItsTable && terms.at(-1) === (Term.Index | Term.Entry))
-      sum.isSelfRelative = true;
+      sum.isSelfRelative ||= keepsSince(analysis, code, walk.readAt, at, walk.table);
   }
   sum.nested.pop();
   const anchor = terms.findIndex((term) => term & Term.Named && !(term & Term.Foreign));
@@ -123,6 +123,16 @@ function addUp(
   if (anchor < 0) return others | Term.Counted | (hasOffset ? Term.Offset : 0);
   sum.added |= others;
   return Term.Named;
+}
+
+/** Whether nothing writes the register from the instruction at `first` up to that at `last`. */
+function keepsSince({ arch }: Analysis, code: Code, first: number, last: number, register: number) {
+  const sources = new Sources();
+  for (let at = last, steps = 0; steps < SHORT_LOOK && (at = code.previous(at)) >= first; steps++) {
+    if (arch.sourceReader.trace(code.bytes, at, register, sources) !== Made.Kept) return false;
+    if (at === first) return true;
+  }
+  return false;
 }
 
 /** A relocation in an instruction that reads memory names the place of the value, or its GOT slot. */
@@ -140,8 +150,9 @@ function namesOffsetFromGot({ arch }: Analysis, code: Code, at: number): boolean
 }
 
 class TermWalk extends BackwardWalk {
-  /** The base register of the last entry that was read. */
+  /** The base register of the last entry that was read, and where. */
   table = -1;
+  readAt = 0;
   private found = 0;
 
   constructor(
@@ -169,6 +180,7 @@ class TermWalk extends BackwardWalk {
     const isInFrame = mask & this.frameBases && place >> Place.OffsetShift < INDEXED;
     if (place & Place.Word && !isInFrame) {
       this.table = place & Place.Base;
+      this.readAt = at;
       this.end(End.Memory);
     } else if (place >> 5 === 0 && mask === this.analysis.arch.convention.stackPointer) {
       // Code on the stack is none of the object's.
@@ -210,6 +222,7 @@ class TermWalk extends BackwardWalk {
         const walk = new TermWalk(analysis, sum, true, this.share(), depth);
         this.found |= walk.from(code, at, input);
         this.table = walk.table;
+        this.readAt = walk.readAt;
       }
     }
   }
