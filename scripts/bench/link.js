@@ -9,6 +9,9 @@ const USES_BOTH = `#include <iostream>
 #include <openssl/evp.h>
 int main() { std::cout << EVP_MD_get_size(EVP_sha256()) << std::endl; }`;
 
+const BUILDS = 7;
+const LINKS_PER_BUILD = 3;
+
 const flagsFor = (command, ...options) =>
   run(command, ['ldflags', '-q', ...options], {
     env: { ...env, XDG_STATE_HOME: tempDir() },
@@ -22,8 +25,8 @@ function cpuSeconds(command, cwd) {
 }
 
 /**
- * As Lua's own Makefile: one archive and two programs. The compiles are the same either way, and are
- * timed between the links, since the machine's speed drifts.
+ * As Lua's own Makefile: one archive and two programs. The compiles are the same either way. The
+ * machine's speed changes within seconds, so the three steps take turns, and each counts by its mean.
  */
 function buildOfLua(command, features) {
   const cwd = tempDir();
@@ -40,11 +43,15 @@ function buildOfLua(command, features) {
       cwd,
     );
   const cold = () => linking(flagsFor(command, ...features, '--cache-dir', tempDir()));
-  const rounds = [1, 2, 3, 4, 5].map(() => {
-    const shared = compiling();
-    return [shared + cold(), shared + linking('')];
-  });
-  return rounds.sort((a, b) => a[0] / a[1] - b[0] / b[1])[2];
+  let [shared, ours, plain] = [0, 0, 0];
+  for (let round = 0; round < BUILDS; round++) {
+    shared += compiling();
+    for (let link = 0; link < LINKS_PER_BUILD; link++) {
+      ours += cold() / LINKS_PER_BUILD;
+      plain += linking('') / LINKS_PER_BUILD;
+    }
+  }
+  return [(shared + ours) / BUILDS, (shared + plain) / BUILDS];
 }
 
 /** Wall times in seconds. */
