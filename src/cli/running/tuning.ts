@@ -73,10 +73,11 @@ export async function tuneOptimiser(totalBytes: number, threads: number): Promis
 /**
  * V8's first full collection comes early, and drops the optimised code for every class of which no
  * object is alive just then: a tenth of the CPU on libcrypto.a. So it is done before there is any
- * such code, and told to put the next far off. A short run can end without one.
+ * such code, and told to put the next far off. A short run can end without one, if it has few of
+ * the small collections, each of which brings it nearer.
  */
 function putOffCollections(isShort: boolean): void {
-  setV8Flag('--semi-space-growth-factor=8');
+  setV8Flag(`--semi-space-growth-factor=${isShort ? 16 : 8}`);
   if (isShort) return setV8Flag('--no-incremental-marking');
   if (hasCollected || !knowsV8()) return;
   hasCollected = true;

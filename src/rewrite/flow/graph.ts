@@ -45,6 +45,9 @@ export class Effect {
   }
 }
 
+/** Most blocks leave the vectors alone, and many the flags. They share this, which never changes. */
+const NO_EFFECT = new Effect();
+
 export class Block {
   /** Where its last instruction starts, and where that ends. */
   last: number;
@@ -62,8 +65,8 @@ export class Block {
   callee: Region | undefined = undefined;
   isOnlyNops = true;
   readonly general = new Effect();
-  readonly vector = new Effect();
-  readonly flags = new Effect();
+  vector = NO_EFFECT;
+  flags = NO_EFFECT;
   /** Its range in `Graph.stackMoves`. */
   firstStackMove = 0;
   endOfStackMoves = 0;
@@ -196,9 +199,15 @@ export class Graph {
       const isOnlyResult =
         (overwrites & (overwrites - 1)) === 0 && (use.flags.writes === 0 || !region.hasFrame);
       block.general.add(use.general, use.isGuess, isOnlyResult);
-      if (use.flags.reads | use.flags.writes) block.flags.add(use.flags, use.isGuess, true);
+      if (use.flags.reads | use.flags.writes) {
+        if (block.flags === NO_EFFECT) block.flags = new Effect();
+        block.flags.add(use.flags, use.isGuess, true);
+      }
       this.extensions |= use.extensions;
-      if (use.vector.reads | use.vector.writes) block.vector.add(use.vector, use.isGuess, true);
+      if (use.vector.reads | use.vector.writes) {
+        if (block.vector === NO_EFFECT) block.vector = new Effect();
+        block.vector.add(use.vector, use.isGuess, true);
+      }
       if (kind >= Kind.Call) {
         this.close(block, transfer.resolve(region, at, instruction), transfer);
         isOver = true;
