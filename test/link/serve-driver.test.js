@@ -45,6 +45,15 @@ test('Node starts once, and the linker has the limits and the environment of the
   project.expectChecked();
 });
 
+test('Node starts once even if the request wakes it on the core of the script that asks', () => {
+  const { result, starts } = linkThrough({
+    driver: `core=$(cut -d' ' -f39 /proc/$$/stat)
+      for id in $PPID $$; do taskset -pc $core $id > /dev/null; done; sleep 0.5`,
+  });
+  expect(result).toEqual(SILENT_SUCCESS);
+  expect(starts).toBe(1);
+});
+
 test.each([
   ['served', ''],
   ['working alone', 'umask 0123'],

@@ -25,11 +25,14 @@ export interface Plan {
 
 export const quote = (word: string) => `'${word.replaceAll("'", "'\\''")}'`;
 
-/** The other end of `serve-driver.ts`. Only the first stand-in that a driver calls is served. */
+/**
+ * The other end of `serve-driver.ts`. Only the first stand-in that a driver calls is served. It asks
+ * from a subshell, or its own standard output could still be the socket when that is inspected.
+ */
 function askForService(directory: string): string {
   const socket = SERVICE_DESCRIPTOR;
   return `if [ -S /proc/$$/fd/${socket} ] && set -C && true 2>/dev/null >${quote(`${directory}/served`)}; then
-  echo $$ $PPID >&${socket}
+  (echo $$ $PPID >&${socket})
   while read -r patchelf_order <&${socket} || exit 2; do
     case $patchelf_order in
       run) . ${quote(`${directory}/command`)} 2>/dev/null ${socket}>&-; echo $? >&${socket} ;;
