@@ -1,6 +1,6 @@
 /**
- * Chases an address of code through frames, vectors, calls and returns, to see whether something computed
- * from it is jumped to.
+ * Chases an address of code through frames, vectors, calls and returns, to see whether something
+ * computed from it is jumped to.
  *
  * `follow.ts` asks more, and stays in the registers of one function. Further away the same word
  * may be a number or a data pointer on other paths, so only a jump says anything about code.
