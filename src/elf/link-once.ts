@@ -26,7 +26,7 @@ function isLinkOnce(section: Section): boolean {
 export function findUngroupable(object: ElfObject, mayDangle: (user: Section) => boolean) {
   const { sections, symbols } = object;
   const found = new Set<Section>();
-  if (!object.sectionNames.mentions(ANY_KIND)) return found;
+  if (!sections.some(isLinkOnce)) return found;
   const linkOnce = new Set(sections.filter(isLinkOnce));
 
   const others = [...linkOnce].filter((section) => !section.nameStartsWith(CODE));

@@ -1,3 +1,4 @@
+import { allocateBytes } from '../bytes/pool';
 import { type AddressMap, Side } from './address-map';
 import { STT } from './constants';
 import type { ElfObject } from './object';
@@ -12,6 +13,8 @@ export class Moves {
   /** By section id: the rising new offsets at which a return address starts or stops being signed. */
   readonly signatureChanges = new Map<number, number[]>();
   private readonly oldValues: number[];
+  /** By symbol, 1 if it is in a section that moved. */
+  private readonly hasMoved: Uint8Array;
 
   /** `maps` is by section id. `sideOf` places the symbols that do not go to their Entry. */
   constructor(
@@ -21,11 +24,14 @@ export class Moves {
   ) {
     const { symbols, sections } = object;
     this.oldValues = new Array<number>(symbols.count);
+    this.hasMoved = allocateBytes(symbols.count);
     for (let id = 1, { count } = symbols; id < count; id++) {
       const map = this.mapOfSymbol(id);
       const value = symbols.value(id);
       this.oldValues[id] = value;
-      if (!map || symbols.type(id) === STT.SECTION) continue;
+      if (!map) continue;
+      this.hasMoved[id] = 1;
+      if (symbols.type(id) === STT.SECTION) continue;
       symbols.setValue(id, map.map(value, sideOf ? sideOf(id) : Side.Entry));
       symbols.setSize(id, map.mapLength(value, symbols.size(id)));
     }
@@ -53,6 +59,15 @@ export class Moves {
   /** The map of the section that a relocation points into, if that section moved. */
   mapOfTarget(table: RelocationTable, index: number): AddressMap | undefined {
     return this.mapOfSymbol(table.symbol(index));
+  }
+
+  /** The first relocation from `start` on that points into a section that moved; else `count`. */
+  nextInto(table: RelocationTable, start: number): number {
+    let index = table.nextNaming(this.hasMoved, start);
+    // The search also stops at each symbol that is newer than the move.
+    while (index < table.count && !this.mapOfTarget(table, index))
+      index = table.nextNaming(this.hasMoved, index + 1);
+    return index;
   }
 
   /** Symbol plus addend, as an offset in the old section. */

@@ -21,7 +21,9 @@ interface TableSection {
 export class RelocationTable {
   count: number;
   private words: Int32Array;
-  private sortedIndices: Int32Array | undefined;
+  private sortedIndices: Int32Array | undefined = undefined;
+  /** Whether the entries are known to be in offset order. */
+  private isSorted = false;
 
   constructor(readonly section: TableSection) {
     const { data } = section;
@@ -64,14 +66,30 @@ export class RelocationTable {
     return high === low >> 31 ? low : high * TWO_TO_32 + (low >>> 0);
   }
 
-  /** The first entry whose symbol or offset passes its limit, or -1. */
+  /** The first entry whose symbol or offset passes its limit, or -1. It also notes their order. */
   firstOutOfRange(symbolCount: number, largestOffset: number): number {
     const { words, count } = this;
-    for (let index = 0, at = 0; index < count; index++, at += STRIDE) {
-      const isFar = words[at + 1] !== 0 || words[at]! >>> 0 > largestOffset;
-      if (isFar || words[at + 3]! >>> 0 >= symbolCount) return index;
+    let isSorted = true;
+    for (let index = 0, at = 0, last = 0; index < count; index++, at += STRIDE) {
+      const offset = words[at]! >>> 0;
+      if (words[at + 1] !== 0 || offset > largestOffset) return index;
+      if (words[at + 3]! >>> 0 >= symbolCount) return index;
+      if (offset < last) isSorted = false;
+      last = offset;
     }
+    this.isSorted = isSorted;
     return -1;
+  }
+
+  /**
+   * The first entry from `start` on whose symbol is not 0 in `wanted`; else `count`. Most passes want
+   * few entries, and V8 optimises one small loop that they share long before it gets to theirs.
+   */
+  nextNaming(wanted: Uint8Array, start: number): number {
+    const { words, count } = this;
+    let index = start;
+    while (index < count && wanted[words[index * STRIDE + 3]!] === 0) index++;
+    return index;
   }
 
   /** Makes each entry follow the bytes that it applies to. The entries keep their order. */
@@ -97,6 +115,7 @@ export class RelocationTable {
   /** Moves an entry. `indexAt` keeps working as long as the entries keep their order. */
   setOffset(index: number, offset: number): void {
     this.words[index * STRIDE] = offset;
+    this.isSorted = false;
   }
 
   setType(index: number, type: number): void {
@@ -123,6 +142,7 @@ export class RelocationTable {
     words[at + 2] = type;
     words[at + 3] = symbol;
     writeWords64(words, at + 4, addend);
+    this.isSorted = false;
     this.sortedIndices = undefined;
   }
 
@@ -137,18 +157,12 @@ export class RelocationTable {
     this.sortedIndices = undefined;
   }
 
-  /** Entry indices by rising offset; the file's order need not be that. */
+  /** Entry indices by rising offset; the file's order need not be that. Do not write to them. */
   inOffsetOrder(): Int32Array {
     if (this.sortedIndices) return this.sortedIndices;
+    if (this.isSorted) return (this.sortedIndices = countingUpTo(this.count));
     const indices = allocateWords(this.count);
-    let sorted = true;
-    for (let i = 0, last = 0; i < this.count; i++) {
-      indices[i] = i;
-      const offset = this.offset(i);
-      if (offset < last) sorted = false;
-      last = offset;
-    }
-    if (!sorted) this.sortByOffset(indices);
+    this.sortByOffset(indices);
     return (this.sortedIndices = indices);
   }
 
@@ -166,14 +180,22 @@ export class RelocationTable {
 
   /** The first entry that applies at `offset`, or -1. */
   indexAt(offset: number): number {
-    const indices = this.inOffsetOrder();
+    const position = this.positionFrom(offset);
+    const index = position < this.count ? this.sortedIndices![position]! : -1;
+    return index >= 0 && this.offset(index) === offset ? index : -1;
+  }
+
+  /** Where in `inOffsetOrder` the entries from `offset` on start. */
+  positionFrom(offset: number): number {
+    const { words } = this;
+    const indices = this.sortedIndices ?? this.inOffsetOrder();
     let low = 0;
     for (let high = indices.length; low < high;) {
       const middle = (low + high) >>> 1;
-      if (this.offset(indices[middle]!) < offset) low = middle + 1;
+      if (words[indices[middle]! * STRIDE]! >>> 0 < offset) low = middle + 1;
       else high = middle;
     }
-    return low < indices.length && this.offset(indices[low]!) === offset ? indices[low]! : -1;
+    return low;
   }
 
   /** Puts the entries themselves in offset order, which linkers expect in some sections. */
@@ -207,6 +229,19 @@ export class RelocationTable {
     renumber(entries, 3, this.count, STRIDE, symbolIndices);
     return encodeCrel(entries, this.hasAddends);
   }
+}
+
+let counted: Int32Array = NO_WORDS;
+
+/** 0, 1, 2 and so on, in memory that all tables share. */
+function countingUpTo(count: number): Int32Array {
+  if (count > counted.length) {
+    const longer = new Int32Array(count + (count >>> 1));
+    longer.set(counted);
+    for (let at = counted.length; at < longer.length; at++) longer[at] = at;
+    counted = longer;
+  }
+  return counted.subarray(0, count);
 }
 
 function renumber(

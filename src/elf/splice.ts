@@ -65,6 +65,7 @@ export function followSplices(object: ElfObject, splicers: readonly Splicer[]): 
   const moves = new Moves(object, maps);
   for (const { relocations } of object.sections) {
     if (!relocations) continue;
-    for (let i = 0; i < relocations.count; i++) moves.follow(relocations, i, Side.Entry);
+    for (let i = 0; (i = moves.nextInto(relocations, i)) < relocations.count; i++)
+      moves.follow(relocations, i, Side.Entry);
   }
 }

@@ -56,6 +56,25 @@ export class SymbolTable {
     return this.names.get(this.nameOffset(id));
   }
 
+  /** The first symbol from `start` on whose name begins with the ASCII `prefix`; else `count`. */
+  nextWithPrefix(prefix: string, start = 1): number {
+    const { names, count } = this;
+    const first = prefix.charCodeAt(0);
+    const third = prefix.charCodeAt(2);
+    let id = start;
+    for (; id < count; id++) {
+      const offset = this.nameOffset(id);
+      const mayMatch = names.firstByte(offset) === first && names.firstByte(offset + 2) === third;
+      if (mayMatch && names.startsWith(offset, prefix)) break;
+    }
+    return id;
+  }
+
+  /** For an ASCII `prefix` of three or more characters, among the names of the input. */
+  hasPrefix(prefix: string): boolean {
+    return this.nextWithPrefix(prefix) < this.count;
+  }
+
   type(id: number): number {
     return this.words[id * STRIDE + 1]! & 0xf;
   }

@@ -124,7 +124,7 @@ function editObject(
   const moves = moveCode(analysis, plan, layouts);
   // Only their maps are of any further use.
   layouts.length = 0;
-  plan.sections.clear();
+  plan.forgetSections();
   updateTables(analysis, moves, settings.dropDebug, report.warnings, context.dwoFiles);
   for (const finish of plan.finishers) finish(moves);
   if (analysis.kernel) finishKernelObject(analysis, plan, moves);
@@ -157,7 +157,7 @@ function planAndLayOut(input: PlannerInput): Layout[] {
     for (const planFeature of PLANNERS) planFeature(input);
     input.forgetFlow();
 
-    const layouts = [...plan.sections.values()].map((section) => {
+    const layouts = plan.sections.map((section) => {
       planAlignment(arch, plan, section);
       return new Layout(arch, plan, section);
     });

@@ -152,20 +152,18 @@ export class FrameCursor {
       case CFA.DefCfaRegister:
         return this.define(reader.uleb(), rule.offset);
       case CFA.DefCfaOffset:
-        this.rule = { ...rule, offset: reader.uleb() };
-        return;
+        return this.define(rule.register, reader.uleb(), rule.isExpression);
       case CFA.DefCfaOffsetSf:
-        this.rule = { ...rule, offset: reader.sleb() * frame.cie.dataAlignment };
-        return;
+        return this.define(rule.register, reader.sleb() * frame.cie.dataAlignment, rule.isExpression);
       case CFA.DefCfaExpression:
-        this.rule = { ...rule, isExpression: true };
+        this.define(rule.register, rule.offset, true);
     }
     if (isAdvance(opcode)) this.location += readAdvance(reader, opcode) * frame.cie.codeAlignment;
     else skipOperands(reader, opcode);
   }
 
-  private define(register: number, offset: number): void {
-    this.rule = { register, offset, isExpression: false };
+  private define(register: number, offset: number, isExpression = false): void {
+    this.rule = { register, offset, isExpression };
   }
 }
 

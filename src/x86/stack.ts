@@ -62,6 +62,11 @@ class State implements StackState {
     return top === 0 ? Stack.AtEntry : top < 0 ? Stack.Framed : Stack.Popped;
   }
 
+  private get isLost(): boolean {
+    const { stack } = this;
+    return stack === Stack.Foreign || stack === Stack.Popped;
+  }
+
   get link(): Holds {
     return this.values[RSP] === 0 || this.values[RSP] === OWN_STACK ? Holds.Yes : Holds.No;
   }
@@ -81,18 +86,19 @@ class State implements StackState {
 
   /** All paths agree on the depth, but for a loop that probes pages. So only what is worse than the first path counts. */
   merge(other: State): boolean {
-    const isLost = ({ stack }: State) => stack === Stack.Foreign || stack === Stack.Popped;
-    const probed = this.values[RSP]! - other.values[RSP]!;
+    const { values } = this;
+    const probed = values[RSP]! - other.values[RSP]!;
     let hasChanged = isExact(probed) && probed >= PAGE;
-    if (hasChanged) this.values[RSP] = OWN_STACK;
-    other.values.forEach((value, register) => {
+    if (hasChanged) values[RSP] = OWN_STACK;
+    for (let register = 0; register < values.length; register++) {
+      const value = other.values[register]!;
       const isWorse =
         register === RSP
-          ? isLost(other) && !isLost(this)
-          : Number.isNaN(value) && !Number.isNaN(this.values[register]);
-      if (isWorse) this.values[register] = value;
+          ? other.isLost && !this.isLost
+          : Number.isNaN(value) && !Number.isNaN(values[register]);
+      if (isWorse) values[register] = value;
       hasChanged ||= isWorse;
-    });
+    }
     return hasChanged;
   }
 

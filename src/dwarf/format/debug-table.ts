@@ -144,15 +144,12 @@ export class DebugTable {
   /** What the field at `offset` points to, if that is code that moved. */
   codeAt(offset: number): CodeAddress | undefined {
     const relocation = this.relocationAt(offset);
-    return relocation < 0 ? undefined : this.codeOf(relocation);
-  }
-
-  private codeOf(relocation: number): CodeAddress | undefined {
+    if (relocation < 0) return undefined;
     const { object, moves } = this.all;
     const relocations = this.section.relocations!;
     const section = object.symbols.section(relocations.symbol(relocation));
     const map = moves.mapOfSection(section);
-    if (!map || relocations.type(relocation) === R_NONE) return undefined;
+    if (!map) return undefined;
     return { table: this, relocation, section, map, old: moves.oldTarget(relocations, relocation) };
   }
 
@@ -168,7 +165,9 @@ export class DebugTable {
 
   get pointsIntoMovedCode(): boolean {
     const { relocations } = this.section;
-    for (let i = 0; relocations && i < relocations.count; i++) if (this.codeOf(i)) return true;
+    if (!relocations) return false;
+    for (let i = 0; (i = this.all.moves.nextInto(relocations, i)) < relocations.count; i++)
+      if (relocations.type(i) !== R_NONE) return true;
     return false;
   }
 
@@ -217,8 +216,8 @@ export class DebugTable {
     const { relocations } = this.section;
     if (!relocations) return;
     const { object, moves } = this.all;
-    for (let i = 0; i < relocations.count; i++) {
-      if (!moves.mapOfTarget(relocations, i) || relocations.type(i) === R_NONE) continue;
+    for (let i = 0; (i = moves.nextInto(relocations, i)) < relocations.count; i++) {
+      if (relocations.type(i) === R_NONE) continue;
       const target = this.target(i);
       if (!Number.isNaN(target)) moves.retarget(relocations, i, target);
       else if (isPointer(object, relocations.type(i)) && isPlainAddress(relocations.offset(i)))

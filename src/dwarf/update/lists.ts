@@ -39,6 +39,14 @@ export function holdsLists(table: DebugTable): boolean {
 /** For each list section, by offset: a mark of the unit that has updated the entry there, or 0. */
 export type Visits = Map<DebugTable, Uint16Array>;
 
+interface OpenTable {
+  table: DebugTable;
+  reader: ByteReader;
+  visits: Uint16Array;
+  expressions: number[] | undefined;
+  isVersion5: boolean;
+}
+
 /** Updates the lists of one unit. */
 export class ListUpdater {
   /** For each section, the start and end of every location expression that was met. */
@@ -47,7 +55,9 @@ export class ListUpdater {
   private reader!: ByteReader;
   private base: CodeAddress | undefined = undefined;
   private newBase = 0;
+  private readonly newUnitBase: number;
   private readonly mark: number;
+  private opened: OpenTable[] = [];
 
   constructor(
     private readonly pool: AddressPool,
@@ -56,21 +66,18 @@ export class ListUpdater {
     unitNumber: number,
   ) {
     this.mark = (unitNumber % 0xffff) + 1;
+    this.newUnitBase = unitBase?.map.map(unitBase.old, Side.Entry) ?? 0;
   }
 
   update({ table, offset }: Place): void {
-    if (table !== this.table) this.reader = table.reader();
+    const { mark } = this;
+    const { reader, visits, expressions, isVersion5 } = this.open(table);
     this.table = table;
-    const { reader, mark } = this;
+    this.reader = reader;
     reader.offset = offset;
     // Not `setBase`: the unit's own DIE moves this address, which may be a sum with no relocation.
     this.base = this.unitBase;
-    if (this.base) this.newBase = this.base.map.map(this.base.old, Side.Entry);
-    let visits = this.visits.get(table);
-    if (!visits) this.visits.set(table, (visits = new Uint16Array(table.bytes.length)));
-    let expressions = this.expressions.get(table);
-    if (!expressions && holdsLocations(table)) this.expressions.set(table, (expressions = []));
-    const isVersion5 = table.kind.endsWith('lists');
+    this.newBase = this.newUnitBase;
     const { isSplit } = table.all;
     // GCC lets the list of an inner block be the tail of its parent's.
     while (!visits[reader.offset]) {
@@ -86,6 +93,19 @@ export class ListUpdater {
     if (visits[reader.offset] !== mark && this.unitBase) {
       throw table.unsupported(offset, 'a list that several units share');
     }
+  }
+
+  private open(table: DebugTable): OpenTable {
+    for (const each of this.opened) if (each.table === table) return each;
+    let visits = this.visits.get(table);
+    if (!visits) this.visits.set(table, (visits = new Uint16Array(table.bytes.length)));
+    let expressions = this.expressions.get(table);
+    if (!expressions && holdsLocations(table)) this.expressions.set(table, (expressions = []));
+    const isVersion5 = table.kind.endsWith('lists');
+    const opened = { table, reader: table.reader(), visits, expressions, isVersion5 };
+    // A unit takes turns between its ranges and its locations.
+    this.opened = [opened, ...this.opened.slice(0, 1)];
+    return opened;
   }
 
   private setBase(base: CodeAddress | undefined): void {
@@ -110,8 +130,9 @@ export class ListUpdater {
       return true;
     } else if (start === 0 && end === 0 && !wasRelocated(table, at)) return false;
     else if (base) {
-      table.setUnsigned(at, ADDRESS_SIZE, this.startOffset(base, start));
-      table.setUnsigned(at + ADDRESS_SIZE, ADDRESS_SIZE, this.endOffset(base, start, end));
+      const newStart = this.startOffset(base, start);
+      table.setUnsigned(at, ADDRESS_SIZE, newStart);
+      table.setUnsigned(at + ADDRESS_SIZE, ADDRESS_SIZE, this.endOffset(base, start, end, newStart));
     }
     if (expressions) expressions.push(reader.skip(reader.u16()), reader.offset);
     return true;
@@ -190,8 +211,10 @@ export class ListUpdater {
     const endAt = reader.offset;
     const end = reader.uleb();
     if (!base) return;
-    table.setUleb(startAt, endAt - startAt, this.startOffset(base, start));
-    table.setUleb(endAt, reader.offset - endAt, this.endOffset(base, start, end));
+    const newStart = this.startOffset(base, start);
+    const newLimit = this.endOffset(base, start, end, newStart);
+    if (newStart !== start) table.setUleb(startAt, endAt - startAt, newStart);
+    if (newLimit !== end) table.setUleb(endAt, reader.offset - endAt, newLimit);
   }
 
   private updateLength(start: CodeAddress | undefined): void {
@@ -217,8 +240,9 @@ export class ListUpdater {
     return map.map(old + start, Side.Entry) - this.newBase;
   }
 
-  private endOffset({ map, old }: CodeAddress, start: number, end: number): number {
-    return map.mapEnd(old + start, old + end) - this.newBase;
+  /** As `AddressMap.mapEnd`, which would look the start up again. */
+  private endOffset({ map, old }: CodeAddress, start: number, end: number, newStart: number) {
+    return end === start ? newStart : Math.max(newStart, map.map(old + end, Side.End) - this.newBase);
   }
 }
 

@@ -1,5 +1,5 @@
 import { architectureOf } from '../../architectures';
-import { allocateWords } from '../../bytes/pool';
+import { allocateBytes, allocateWords } from '../../bytes/pool';
 import { Side } from '../../elf/address-map';
 import { isKernelObject } from '../../elf/kernel';
 import type { ElfObject } from '../../elf/object';
@@ -31,6 +31,7 @@ import { Mark, type Region, Use } from './model/code';
 import { ControlLog } from './model/control-log';
 import type { KernelFacts } from './model/kernel';
 import { pinBody } from './model/pin-code';
+import { Twins } from './model/twins';
 import { adoptTables, declareTables, findComputedJumps } from './offset-tables/find';
 import { attachInstruction, markRelocations } from './references/from-code';
 import { readTables } from './references/from-data';
@@ -63,11 +64,13 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     unwind: readUnwindInfo(object),
     codes: [],
     codeOf: [],
+    isInCode: allocateBytes(object.symbols.count),
     otherSymbols: [],
     hasOtherRoles: false,
     mayHaveOpaque: false,
     functions: [],
     references: [],
+    twins: new Twins(),
     controls: new ControlLog(),
     switchTables: [],
     computedJumps: [],
@@ -110,6 +113,7 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     doubtCallsOfStrippedModule(analysis, sites);
   } else doubtCallsOfStrippedObject(analysis);
   account(analysis, options.isVouchedFor);
+  analysis.controls.release();
   return analysis;
 }
 

@@ -2,11 +2,10 @@
 import { matchesAt } from '../../bytes/integers';
 import type { Moves } from '../../elf/moves';
 import { padChooser } from '../../functions/select';
-import { addTo } from '../../lists';
 import type { FunctionReport } from '../../report';
 import type { PadSpec } from '../../settings';
 import { endOfNops } from '../analysis/code/existing-pads';
-import { type Code, type FunctionRegion, Mark, type Region } from '../analysis/model/code';
+import { type FunctionRegion, Mark, type Region } from '../analysis/model/code';
 import { FTRACE_PREFIX_ALIGNMENT, warnOfFtraceShape, whyNoFtracePad } from '../kernel/ftrace';
 import { isFtracePad } from '../kernel/options';
 import { Slot } from '../layout/edit';
@@ -25,8 +24,8 @@ interface Shape {
   added: PadOutcome;
   /** The plan of a function that has this pad and nothing else. */
   planned: EntryPlan;
-  /** For each code section, the functions that get a record. */
-  records: Map<Code, FunctionRegion[]>;
+  /** The functions that get a record, section by section. */
+  records: FunctionRegion[];
 }
 
 export function planPads(input: PlannerInput): void {
@@ -45,7 +44,7 @@ export function planPads(input: PlannerInput): void {
     else if (!adoptBarePad(input, region, shape)) addPad(input, region, shape);
   }
   for (const shape of shapes.values()) {
-    if (shape.records.size > 0) plan.finishers.push((moves) => writeRecords(input, shape, moves));
+    if (shape.records.length > 0) plan.finishers.push((moves) => writeRecords(input, shape, moves));
   }
 }
 
@@ -57,7 +56,7 @@ function addFtracePad(input: PlannerInput, region: FunctionRegion, shape: Shape)
   }
   const reason = whyNoFtracePad(input, region, shape.spec);
   if (reason) return plan.skip(region, 'pad', reason);
-  const isFirst = shape.records.size === 0 && analysis.kernel!.ftracePrefixes.size === 0;
+  const isFirst = shape.records.length === 0 && analysis.kernel!.ftracePrefixes.size === 0;
   addPad(input, region, shape);
   if (!plan.entryOf(region).outcome.pad) return;
   if (isFirst) warnOfFtraceShape(input, shape.spec);
@@ -79,7 +78,7 @@ function shapeOf({ analysis: { arch }, settings }: PlannerInput, spec: PadSpec):
     entry: nops(total - prefix, settings.longNops || settings.hotpatch),
     added: { outcome: 'added', total, prefix, recorded: settings.record },
     planned: new EntryPlan(),
-    records: new Map(),
+    records: [],
   };
   describePad(shape.planned, shape);
   return shape;
@@ -94,7 +93,7 @@ function describePad(planned: EntryPlan, { added, prefix, entry }: Shape): void 
 }
 
 function addRecord({ settings }: PlannerInput, { records }: Shape, region: FunctionRegion) {
-  if (settings.record) addTo(records, region.code, region);
+  if (settings.record) records.push(region);
 }
 
 function addPad(input: PlannerInput, region: FunctionRegion, shape: Shape) {
@@ -168,15 +167,19 @@ function isSpare({ analysis, settings }: PlannerInput, { previous, code }: Regio
 }
 
 function writeRecords({ analysis, plan }: PlannerInput, shape: Shape, moves: Moves): void {
-  for (const [{ section }, regions] of shape.records) {
-    const offsets = regions.map((region) => {
+  const { records, prefix, spec } = shape;
+  for (let next = 0; next < records.length;) {
+    const { code } = records[next]!;
+    const offsets: number[] = [];
+    for (; next < records.length && records[next]!.code === code; next++) {
+      const region = records[next]!;
       const entry = newEntryOf(region, moves);
       const { landingPadLength, fentryLength } = plan.entryOf(region);
       // In the kernel, ftrace's call comes first.
       const landingPad =
         region.body - region.start + landingPadLength + (analysis.kernel ? fentryLength : 0);
-      return shape.prefix.length > 0 ? entry - shape.prefix.length : entry + landingPad;
-    });
-    addRecords(analysis, shape.spec.section, section, offsets);
+      offsets.push(prefix.length > 0 ? entry - prefix.length : entry + landingPad);
+    }
+    addRecords(analysis, spec.section, code.section, offsets);
   }
 }

@@ -22,5 +22,6 @@ export function addRecords(analysis: Analysis, name: string, code: Section, offs
   const table = object.relocationsOf(records);
   table.reserve(offsets.length);
   const symbol = object.symbolOf(code);
-  offsets.forEach((offset, index) => table.add(index * 8, arch.pointerRelocation, symbol, offset));
+  for (let index = 0; index < offsets.length; index++)
+    table.add(index * 8, arch.pointerRelocation, symbol, offsets[index]!);
 }

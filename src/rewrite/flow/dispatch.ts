@@ -85,6 +85,8 @@ export class LabelSources {
       sources.escapes = true;
       if (from?.owner === to.owner) sources.add(from, instruction, Value.AnyLabel);
     }
+    const { originals, relocations } = analysis.twins;
+    originals.forEach((original, at) => entries.push(original.copyFor(relocations[at]!)));
     this.addTables(entries);
   }
 

@@ -75,16 +75,19 @@ class Visited {
   frameRuleAt(offset: number): CfaRule | undefined {
     if (this.frameRules) return this.frameRules.get(offset);
     const rules = (this.frameRules = new Map<number, CfaRule>());
-    const { start, codeEnd } = this.region;
+    const { code, start, codeEnd } = this.region;
     const frame = frameOf(this.analysis, this.region);
     if (!frame) return undefined;
     const cursor = new FrameCursor(frame);
     const { stackPointer, entryOffset } = this.analysis.arch.convention.dwarf;
-    for (let at = start, end = Math.min(codeEnd, frame.start + frame.length); at < end; at++) {
-      const rule = this.isJoin(at) ? cursor.cfaAt(at) : undefined;
+    const end = Math.min(codeEnd, frame.start + frame.length);
+    for (let at = start; at < end; at++) {
+      if (!this.hasLandingPads) at = code.nextWith(Mark.Target | Mark.Taken, at, end);
+      if (at === end || !this.isJoin(at)) continue;
+      const rule = cursor.cfaAt(at);
       // A rule that never changed may be all that hand-written code bothered to say.
-      const isInitial = rule?.register === stackPointer && rule.offset === entryOffset;
-      if (rule && !rule.isExpression && !isInitial) rules.set(at, rule);
+      const isInitial = rule.register === stackPointer && rule.offset === entryOffset;
+      if (!rule.isExpression && !isInitial) rules.set(at, rule);
     }
     return rules.get(offset);
   }

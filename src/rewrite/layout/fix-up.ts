@@ -1,13 +1,14 @@
 import type { DwoFiles } from '../../dwo-files';
 import { type AddressMap, Side } from '../../elf/address-map';
 import { Moves } from '../../elf/moves';
+import type { ElfObject } from '../../elf/object';
 import { InputError } from '../../errors';
 import type { Warning } from '../../report';
 import { updateUnwindInfo } from '../../unwind/eh-frame';
 import { isSFrame, updateSFrame } from '../../unwind/sframe';
 import { mappingOf } from '../analysis/code/regions';
 import type { Analysis } from '../analysis/model/analysis';
-import { type Code, NO_RELOCATION } from '../analysis/model/code';
+import { type Code, NO_RELOCATION, type Reference } from '../analysis/model/code';
 import type { Goal, Plan } from '../planning/plan';
 import { updateBlockMaps } from '../tables/block-maps';
 import { updateOrDropDebug } from '../tables/debug';
@@ -70,24 +71,31 @@ function refuseUnknownTables({ unknownTables }: Analysis, moves: Moves): void {
   );
 }
 
-function followReferences({ object, references }: Analysis, plan: Plan, moves: Moves): void {
+function followReferences(analysis: Analysis, plan: Plan, moves: Moves): void {
+  const { object, references, twins } = analysis;
   for (const reference of references) {
-    const { holder, relocation, to } = reference;
-    if (relocation === NO_RELOCATION) continue;
-    const isRedirected = plan.redirected.size > 0 && plan.redirected.has(reference);
-    const goal = isRedirected ? plan.redirected.get(reference) : undefined;
-    const map = moves.mapOfSection(to.code.section.id);
-    if (isRedirected ? !goal : !map) continue;
-    const table = holder.relocations!;
-    const bias = moves.oldTarget(table, relocation) - reference.target;
-    // A redirected reference aims past a function's entry, so it must name the section. `f + 5`
-    // could mean five bytes into the PLT entry of `f`, or into another `f` that overrides it.
-    if (isRedirected) table.setSymbol(relocation, object.symbolOf(to.code.section));
-    const target = goal
-      ? placeOfGoal(plan, to.code, goal, map)
-      : map!.map(reference.target, reference.side);
-    moves.retarget(table, relocation, target + bias);
+    const { relocation } = reference;
+    if (relocation !== NO_RELOCATION) follow(object, plan, moves, reference, relocation);
   }
+  for (let at = 0; at < twins.originals.length; at++)
+    follow(object, plan, moves, twins.originals[at]!, twins.relocations[at]!);
+}
+
+function follow(object: ElfObject, plan: Plan, moves: Moves, reference: Reference, index: number) {
+  const { holder, to } = reference;
+  const isRedirected = plan.redirected.size > 0 && plan.redirected.has(reference);
+  const goal = isRedirected ? plan.redirected.get(reference) : undefined;
+  const map = moves.mapOfSection(to.code.section.id);
+  if (isRedirected ? !goal : !map) return;
+  const table = holder.relocations!;
+  const bias = moves.oldTarget(table, index) - reference.target;
+  // A redirected reference aims past a function's entry, so it must name the section. `f + 5`
+  // could mean five bytes into the PLT entry of `f`, or into another `f` that overrides it.
+  if (isRedirected) table.setSymbol(index, object.symbolOf(to.code.section));
+  const target = goal
+    ? placeOfGoal(plan, to.code, goal, map)
+    : map!.map(reference.target, reference.side);
+  moves.retarget(table, index, target + bias);
 }
 
 function placeOfGoal(plan: Plan, code: Code, goal: Goal, map: AddressMap | undefined): number {

@@ -2,6 +2,7 @@
  * What the features want done to an object. Planners only write here and move nothing, so a plan
  * whose layout fails can be dropped and made again.
  */
+import { allocateWords } from '../../bytes/pool';
 import { type AddressMap, Side } from '../../elf/address-map';
 import type { Moves } from '../../elf/moves';
 import { append, NOTHING } from '../../lists';
@@ -66,7 +67,9 @@ const UNPLANNED = Object.assign(new EntryPlan(), { isShared: true });
 export type Goal = { target: number; side: Side; distance: number } | { edit: number };
 
 export class Plan {
-  readonly sections = new Map<Code, SectionPlan>();
+  readonly sections: SectionPlan[] = [];
+  /** By section id, one more than the index in `sections`; or 0. */
+  private readonly positions: Int32Array;
   /** By `functionIndex`. */
   private readonly entries: EntryPlan[];
   private readonly recent: EntryPlan[] = [];
@@ -82,12 +85,13 @@ export class Plan {
   /** Reports of functions that the object only declares. */
   readonly declared: FunctionReport[] = [];
 
-  constructor(functionCount: number) {
+  constructor(functionCount: number, sectionCount: number) {
+    this.positions = allocateWords(sectionCount);
     this.entries = new Array<EntryPlan>(functionCount).fill(UNPLANNED);
   }
 
   get isEmpty(): boolean {
-    return this.sections.size === 0 && this.finishers.length === 0;
+    return this.sections.length === 0 && this.finishers.length === 0;
   }
 
   /** The first `ownEntry` replaces it, so do not hold on to it. */
@@ -125,9 +129,14 @@ export class Plan {
   }
 
   sectionOf(code: Code): SectionPlan {
-    let section = this.sections.get(code);
-    if (!section) this.sections.set(code, (section = new SectionPlan(code)));
-    return section;
+    const { positions, sections } = this;
+    return sections[(positions[code.section.id] ||= sections.push(new SectionPlan(code))) - 1]!;
+  }
+
+  /** Frees the edits, once they are carried out. */
+  forgetSections(): void {
+    this.sections.length = 0;
+    this.positions.fill(0);
   }
 
   skip(region: Region, feature: Feature, reason: SkipReason): void {

@@ -68,7 +68,7 @@ export class PlannerInput {
   }
 
   startOver(): Plan {
-    this.plan = new Plan(this.analysis.functions.length);
+    this.plan = new Plan(this.analysis.functions.length, this.analysis.codeOf.length);
     this.additions = new Additions(this.analysis, this.plan);
     this.protection = undefined;
     return this.plan;
@@ -95,7 +95,7 @@ export class PlannerInput {
       this.analysis.object,
       (user) => !user.isLoaded || isEhFrame(user),
     );
-    return this.ungroupable.has(code.section) ? 'link-once' : undefined;
+    return this.ungroupable.size > 0 && this.ungroupable.has(code.section) ? 'link-once' : undefined;
   }
 
   usages(): Usages {

@@ -34,9 +34,7 @@ function isOfGo(section: Section): boolean {
 }
 
 function symbolOfGo({ symbols }: ElfObject): string | undefined {
-  if (!symbols.names.mentions('runtime.')) return undefined;
-  for (let id = 1; id < symbols.count; id++) {
-    if (!symbols.names.startsWith(symbols.nameOffset(id), 'runtime.')) continue;
+  for (let id = 1; (id = symbols.nextWithPrefix('runtime.', id)) < symbols.count; id++) {
     if (symbols.section(id) > 0 && SYMBOLS.includes(symbols.name(id))) return symbols.name(id);
   }
   return undefined;

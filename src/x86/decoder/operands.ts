@@ -21,7 +21,10 @@ export interface Operands {
 
 export const VECTOR = 0x10000;
 
-const SPECIAL_WITH_MODRM = [0x00, 0x8d, 0x8f, 0xc7, 0xf6, 0xf7, 0xfe, 0xff, 0x0f1f, 0x0f38, 0x0f3a];
+/** By opcode, plus 256 behind 0f. */
+const SPECIAL_WITH_MODRM = new Uint8Array(512);
+for (const opcode of [0x00, 0x8d, 0x8f, 0xc7, 0xf6, 0xf7, 0xfe, 0xff, 0x11f, 0x138, 0x13a])
+  SPECIAL_WITH_MODRM[opcode] = 1;
 
 /** `movabs` between %rax and an address of 64 bits, as in the large code model. */
 export function isAbsoluteMove(opcode: number): boolean {
@@ -60,7 +63,7 @@ export function readOperands(code: Uint8Array, start: number): Operands {
     displacementSize: 0,
   };
   const hasModRM = shape === Shape.ModRM || shape === Shape.ModRMImm8 || shape === Shape.ModRMImmZ;
-  if (hasModRM || SPECIAL_WITH_MODRM.includes(opcode)) readModRM(code, at, rex, operands);
+  if (hasModRM || (shape === Shape.Special && SPECIAL_WITH_MODRM[opcode & 0x1ff])) readModRM(code, at, rex, operands);
   else if (opcode >> 4 === 5 || opcode >> 4 === 0xb) {
     operands.register = (opcode & 7) | ((rex & 1) << 3);
   } else if (isAbsoluteMove(opcode)) {

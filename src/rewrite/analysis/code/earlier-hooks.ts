@@ -10,7 +10,7 @@ import { Use } from '../model/code';
  */
 export function findKeeperCalls({ arch, object, codes }: Analysis): void {
   const { symbols } = object;
-  if (!symbols.names.mentions(KEEPER_PREFIX)) return;
+  if (!symbols.hasPrefix(KEEPER_PREFIX)) return;
   const { bytes, keeper } = arch.hookCoder.keeperCall;
   for (const code of codes) {
     const table = code.section.relocations;

@@ -19,7 +19,7 @@ import { append } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region, Use } from '../model/code';
 import { exitsOf } from '../model/control-log';
-import { addDirectReference, addRelocatedReference, useOfField } from '../references/from-code';
+import { addDirectReference, addRelocatedReference, unresolvedAt, useOfField } from '../references/from-code';
 
 export class FlowDecoder {
   /** Regions and offsets that are still to be followed. */
@@ -70,10 +70,15 @@ export class FlowDecoder {
   }
 
   private queue(region: Region, offset: number): void {
-    if (!(offset >= region.start && offset < region.limit)) return;
-    if ((region.code.marks[offset]! & Mark.Length) !== 0) return;
-    this.regions[this.pending] = region;
-    this.offsets[this.pending++] = offset;
+    if (offset >= region.start && offset < region.limit) this.queueInside(region, offset);
+  }
+
+  /** @inline */
+  private queueInside(region: Region, offset: number): void {
+    if ((region.code.marks[offset]! & Mark.Length) === 0) {
+      this.regions[this.pending] = region;
+      this.offsets[this.pending++] = offset;
+    }
   }
 
   private follow(region: Region, start: number): void {
@@ -117,7 +122,7 @@ export class FlowDecoder {
       if (kind === Kind.IndirectJump) region.ownFindings().jumpsThroughVariable = true;
       const site = at + fieldOffsetOf(instruction);
       const mark = region.code.marks[site]!;
-      if ((mark & Mark.Relocated) === 0) this.followField(region, at, instruction);
+      if ((mark & Mark.Relocated) === 0) this.followField(region, at, instruction, kind);
       else if ((mark & Mark.Unresolved) !== 0) this.followRelocation(region, at, instruction, site);
     } else if (kind === Kind.IndirectJump) {
       region.ownFindings().indirectJumps = append(region.findings.indirectJumps, at);
@@ -129,25 +134,24 @@ export class FlowDecoder {
     this.analysis.controls.add(section.id, at, section.id, exitsOf(start));
   }
 
-  private followField(region: Region, at: number, instruction: Instruction): void {
+  /** @inline */
+  private followField(region: Region, at: number, instruction: Instruction, kind: Kind): void {
     const { analysis } = this;
     const { bytes, marks, section } = region.code;
     const target = analysis.arch.targetOf(bytes, at, instruction);
-    const use = useOfField(instruction);
-    if (use === Use.Jump && target > region.start && target < region.limit) {
+    if (kind >= Kind.Branch && kind <= Kind.Jump && target > region.start && target < region.limit) {
       marks[target]! |= Mark.Target;
       analysis.controls.add(section.id, at, section.id, target);
-      this.queue(region, target);
+      this.queueInside(region, target);
     } else {
-      this.followReference(addDirectReference(analysis, region, at, target, use));
+      this.followReference(addDirectReference(analysis, region, at, target, useOfField(instruction)));
     }
   }
 
   private followRelocation(region: Region, at: number, instruction: Instruction, site: number) {
     const { analysis } = this;
-    const { marks, section, unresolved } = region.code;
-    const index = unresolved!.get(site)!;
-    unresolved!.delete(site);
+    const { marks, section } = region.code;
+    const index = unresolvedAt(analysis, region.code, site);
     marks[site]! &= ~Mark.Unresolved;
     const bias = analysis.arch.fieldBias(instruction);
     const use = useOfField(instruction);
@@ -172,7 +176,10 @@ function firstPlaceForData({ end, next }: Region): number {
   return next && next.findings.typeHash >= 0 ? Math.min(end, next.findings.typeHash) : end;
 }
 
-/** A call before a function's declared end, or before data, is to something that never returns. */
+/**
+ * A call before a function's declared end, or before data, is to something that never returns.
+ * @inline
+ */
 function cannotReturnTo({ code, end, isSized }: Region, offset: number): boolean {
   if (isSized && offset === end) return true;
   if (code.declaredData.length === 0 || code.endOfDeclaredData(offset) === offset) return false;

@@ -142,10 +142,11 @@ function endsWithLiterals(
   return inTail.every(isLoad) && inTail.some(({ target }) => limit - target <= LONGEST_LITERAL);
 }
 
+const isSplitStackNote = (section: Section) => section.nameStartsWith(SPLIT_STACK_NOTE);
+
 function markSplitStacks({ object, codes }: Analysis): void {
   const { symbols } = object;
-  if (!object.sectionNames.mentions(SPLIT_STACK_NOTE) || !object.findSection(SPLIT_STACK_NOTE))
-    return;
+  if (!object.specialSections.some(isSplitStackNote)) return;
   for (const code of codes) {
     const table = code.section.relocations;
     for (let index = 0; table && index < table.count; index++) {

@@ -31,15 +31,16 @@ export function buildRegions(analysis: Analysis): void {
 
   const divider = new Divider(analysis, symbols, frameIds);
   for (const code of codes) divider.divide(code);
-  findOtherSymbols(analysis);
+  sortOutSymbols(analysis);
   if (divider.hashed.length > 0 || analysis.otherSymbols.length > 0)
     findDeclaredData(analysis, divider.hashed);
 }
 
-function findOtherSymbols({ object: { symbols }, codeOf, otherSymbols }: Analysis): void {
+function sortOutSymbols({ object: { symbols }, codeOf, isInCode, otherSymbols }: Analysis): void {
   for (let id = 1, { count } = symbols; id < count; id++) {
     const home = symbols.section(id);
     if (home === -SHN.ABS ? symbols.isLocal(id) : home <= 0 || !codeOf[home]) continue;
+    if (home > 0) isInCode[id] = 1;
     if (home < 0 || !(symbols.isFunction(id) || symbols.type(id) === STT.SECTION))
       otherSymbols.push(id);
   }

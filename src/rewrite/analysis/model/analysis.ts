@@ -9,6 +9,7 @@ import { Code, type FunctionRegion, Reference, Region } from './code';
 import type { ControlLog } from './control-log';
 import type { ComputedJumps, SwitchTable } from './jump-tables';
 import type { KernelFacts } from './kernel';
+import type { Twins } from './twins';
 
 export interface Analysis {
   readonly object: ElfObject;
@@ -19,6 +20,8 @@ export interface Analysis {
   readonly codes: Code[];
   /** By section id. */
   readonly codeOf: (Code | undefined)[];
+  /** By symbol, 1 if it is in one of `codes`. */
+  readonly isInCode: Uint8Array;
   /** The ids of the symbols in code, or absolute and global, that are neither function nor section. */
   readonly otherSymbols: number[];
   /** Whether any symbol in code is a part, a helper or has no type. Compiled C seldom has one. */
@@ -27,6 +30,8 @@ export interface Analysis {
   mayHaveOpaque: boolean;
   readonly functions: FunctionRegion[];
   readonly references: Reference[];
+  readonly twins: Twins;
+  /** Empty once the analysis is done. */
   readonly controls: ControlLog;
   /** Those with no relocations; read only if edits may go inside functions. */
   readonly switchTables: SwitchTable[];

@@ -71,6 +71,13 @@ export class Reference {
     this.packed = use | (isNamed ? Packed.IsNamed : 0) | (Side.Entry << Packed.SideShift);
   }
 
+  /** The same, for another relocation of its holder. */
+  copyFor(relocation: number): Reference {
+    const copy = new Reference(this.holder, relocation, this.from, this.to, this.target, this.use);
+    copy.packed = this.packed;
+    return copy;
+  }
+
   get use(): Use {
     return this.packed & Packed.Use;
   }
@@ -204,8 +211,6 @@ export class Code implements DecodedCode {
   readonly pins = new Pins();
   /** Whether something unexplained keeps all of it in place. */
   isHeld = false;
-  /** By site, the relocations that are marked Unresolved. */
-  unresolved: Map<number, number> | undefined = undefined;
   /** The references that its instructions hold with no relocation. */
   direct: Reference[] = NOTHING;
   /** Sorted starts and ends of what symbols declare as data. */

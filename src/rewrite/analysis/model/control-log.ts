@@ -2,7 +2,7 @@
  * The branches, calls and returns that decoding has met, so that code can be walked backwards
  * without being decoded again. Most objects never ask, so the index is built at the first question.
  */
-import { allocateWords, NO_WORDS, withCapacity } from '../../../bytes/pool';
+import { allocateWords, NO_WORDS } from '../../../bytes/pool';
 
 /** The words of one entry. Sections are given by id. */
 export const enum Control {
@@ -17,7 +17,11 @@ export const enum Control {
 }
 
 export const NO_ENTRY = -1;
-const FIRST_CAPACITY = 64 * Control.Size;
+const FIRST_CAPACITY = 4096 * Control.Size;
+const LARGEST_SPARE = 16 * FIRST_CAPACITY;
+
+/** The memory of the last log, which is still in the processor's cache. */
+let spare: Int32Array = NO_WORDS;
 
 /** The target under which a region's indirect calls, indirect jumps and returns are filed. */
 export const exitsOf = (start: number) => ~start;
@@ -28,16 +32,31 @@ export class ControlLog {
   private buckets: Int32Array = NO_WORDS;
   private indexed = 0;
 
+  /** @inline */
   add(section: number, at: number, toSection: number, target: number): void {
     const entry = this.length;
-    if (entry === this.words.length)
-      this.words = withCapacity(this.words, Math.max(entry * 4, FIRST_CAPACITY));
+    if (entry === this.words.length) this.grow();
     const { words } = this;
     words[entry + Control.Section] = section;
     words[entry + Control.At] = at;
     words[entry + Control.ToSection] = toSection;
     words[entry + Control.Target] = target;
     this.length = entry + Control.Size;
+  }
+
+  private grow(): void {
+    const { words, length } = this;
+    const isSpareEnough = length < spare.length;
+    this.words = isSpareEnough ? spare : new Int32Array(Math.max(length * 4, FIRST_CAPACITY));
+    this.words.set(words);
+    spare = NO_WORDS;
+  }
+
+  /** Forgets all entries, and leaves their memory to the next log. */
+  release(): void {
+    if (this.length > 0 && this.words.length <= LARGEST_SPARE) spare = this.words;
+    this.words = this.buckets = NO_WORDS;
+    this.length = 0;
   }
 
   /** The first entry with this target, or the one behind `previous`; or NO_ENTRY. */

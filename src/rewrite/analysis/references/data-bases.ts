@@ -44,8 +44,8 @@ export function findBases({ object, arch, codes }: Analysis, ids: number[]): Map
   }
   for (const code of codes) {
     const table = code.section.relocations;
-    for (let index = 0; table && index < table.count; index++) {
-      if (!isInThem[table.symbol(index)]) continue;
+    if (!table) continue;
+    for (let index = 0; (index = table.nextNaming(isInThem, index)) < table.count; index++) {
       const list = bases.get(symbols.section(table.symbol(index)))!;
       const site = table.offset(index);
       const kind = arch.relocationType(table.type(index)).kind;

@@ -167,18 +167,18 @@ export function markRelocations(analysis: Analysis, code: Code): void {
   const { section, marks } = code;
   const table = section.relocations;
   if (!table) return;
+  const { isInCode } = analysis;
   for (let index = 0, { count } = table; index < count; index++) {
     const type = table.type(index);
     const site = table.offset(index);
     if (type !== 0) marks[site]! |= Mark.Relocated;
     const { kind } = analysis.arch.relocationType(type);
     if (kind === RelocationKind.GotDistance) code.measuresGot = true;
-    if (!codeOfSymbol(analysis, table.symbol(index))) continue;
+    if (isInCode[table.symbol(index)] === 0) continue;
     if (needsInstruction(kind)) {
       if (marks[site]! & Mark.Unresolved)
         throw malformed(`two relocations share one field of ${section.name}`);
       marks[site]! |= Mark.Unresolved;
-      (code.unresolved ??= new Map()).set(site, index);
     } else if (kind === RelocationKind.Got) {
       addSymbolReference(analysis, section, index, code.regionAt(site));
     } else if (pointsAtSymbol(kind)) {
@@ -204,6 +204,18 @@ export function addSymbolReference(
     holdSection(reference.to.code, 'unexplained-relocation', cause);
   }
   return reference;
+}
+
+/** The index of the relocation for which `site` is marked Unresolved. */
+export function unresolvedAt({ arch, isInCode }: Analysis, { section }: Code, site: number): number {
+  const table = section.relocations!;
+  const order = table.inOffsetOrder();
+  // Others may apply to the same field.
+  for (let position = table.positionFrom(site); ; position++) {
+    const index = order[position]!;
+    const { kind } = arch.relocationType(table.type(index));
+    if (isInCode[table.symbol(index)] === 1 && needsInstruction(kind)) return index;
+  }
 }
 
 function needsInstruction(kind: RelocationKind): boolean {

@@ -37,8 +37,8 @@ export function readTables(
     if (!section.relocations || analysis.codeOf[section.id] || known?.has(section)) continue;
     // Their relocations can outnumber all others, and they have fix-ups of their own.
     if (isDebugSection(section)) continue;
-    const first = firstIntoCode(analysis, section);
-    if (first < 0) continue;
+    const first = section.relocations.nextNaming(analysis.isInCode, 0);
+    if (first === section.relocations.count) continue;
     let role = roleOfTable(section, analysis.kernel !== undefined);
     if (hasRecordFlags(section)) {
       const isRecords = recordSections.has(section.name) || pointsAtNop(analysis, section, first);
@@ -48,13 +48,6 @@ export function readTables(
     if (role !== TableRole.Separate) readTable(analysis, section, role, first, tables);
   }
   return tables;
-}
-
-function firstIntoCode(analysis: Analysis, { relocations }: Section): number {
-  for (let index = 0; index < relocations!.count; index++) {
-    if (codeOfSymbol(analysis, relocations!.symbol(index))) return index;
-  }
-  return -1;
 }
 
 function pointsAtNop(analysis: Analysis, { relocations: table, size }: Section, index: number) {

@@ -27,6 +27,7 @@ interface Table {
 }
 
 export function resolvePointerTables(analysis: Analysis, holders: PointerTable[]): void {
+  if (holders.length === 0) return;
   const unsettled = holders.filter(({ entries }) =>
     entries.some((entry) => !entry || !isKnownEntry(entry)),
   );
@@ -43,6 +44,21 @@ export function resolvePointerTables(analysis: Analysis, holders: PointerTable[]
     if (holder.isCustom) markInstructionPointers(others.flatMap(({ references }) => references));
     else for (const references of byStart(others)) holdListedCode(references);
   }
+  separateTwins(analysis);
+}
+
+/** Of any entry but a case, it matters where it stands. */
+function separateTwins({ twins: { originals, relocations }, references }: Analysis): void {
+  let kept = 0;
+  for (let at = 0; at < originals.length; at++) {
+    const original = originals[at]!;
+    if (original.use !== Use.Case) references.push(original.copyFor(relocations[at]!));
+    else {
+      originals[kept] = original;
+      relocations[kept++] = relocations[at]!;
+    }
+  }
+  if (kept < originals.length) originals.length = relocations.length = kept;
 }
 
 /** Code with no symbol may be a function too, whose name was stripped. */

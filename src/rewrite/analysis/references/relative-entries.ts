@@ -11,6 +11,7 @@
  * for all. If none fits, the origin could be anywhere, and the code stays where it is.
  */
 import { Side } from '../../../elf/address-map';
+import { STT } from '../../../elf/constants';
 import type { Section } from '../../../elf/section';
 import { hex } from '../../../errors';
 import { holdSection, keepAddress } from '../accounting/hold';
@@ -59,20 +60,14 @@ export function resolveRelativeEntries(
   earlier: TableStart | undefined,
   starts: TableStart[],
 ) {
-  const { symbols } = analysis.object;
-  const table = section.relocations!;
-  const entries = indices.map((index) => ({
-    index,
-    offset: table.offset(index),
-    code: codeOfSymbol(analysis, table.symbol(index))!,
-    own: symbols.value(table.symbol(index)) + table.addend(index),
-  }));
+  const mayBeOwnOrigins = areOwnPlaces(analysis, section, indices);
+  const { entries, twins } = readEntries(analysis, section, indices, !mayBeOwnOrigins);
   const measuredFrom = (origin: TableStart) => ({
     start: origin,
     targets: entries.map(({ own, offset }) => own - (offset - origin.offset)),
   });
   const readings = [measuredFrom(start)];
-  if (entries.at(-1)!.offset !== start.offset) {
+  if (mayBeOwnOrigins && entries.at(-1)!.offset !== start.offset) {
     readings.push({ start, targets: entries.map(({ own }) => own) });
   }
   let fitting = fittingReadings(entries, readings, earlier && measuredFrom(earlier));
@@ -93,7 +88,51 @@ export function resolveRelativeEntries(
     const bias = target - entry.own;
     return addRelocatedReference(analysis, section, entry.index, undefined, bias, Use.Address);
   });
+  for (let at = 0; at < twins.length; at += 2)
+    analysis.twins.add(references[twins[at]!]!, twins[at + 1]!);
   return { references, continues: fitting.length === 1 && fitting[0]!.start === earlier };
+}
+
+/** Whether each entry leads to a place for a label if it is its own origin. */
+function areOwnPlaces(analysis: Analysis, { relocations: table }: Section, indices: number[]) {
+  for (const index of indices) {
+    const symbol = table!.symbol(index);
+    const own = analysis.object.symbols.value(symbol) + table!.addend(index);
+    if (!isPlace(codeOfSymbol(analysis, symbol)!, own)) return false;
+  }
+  return true;
+}
+
+/**
+ * Entries that share an origin and hold one distance mean one place, whichever the origin is. Only
+ * the first is then listed. `twins` has its position and the relocation's index for each other.
+ */
+function readEntries(analysis: Analysis, section: Section, indices: number[], shareOrigin: boolean) {
+  const { symbols } = analysis.object;
+  const table = section.relocations!;
+  const entries: Entry[] = [];
+  const twins: number[] = [];
+  const byDistance = new Map<number, number>();
+  const first = table.symbol(indices[0]!);
+  const hasTwins = shareOrigin && symbols.type(first) === STT.SECTION;
+  let lastDistance = NaN;
+  let position = 0;
+  for (const index of indices) {
+    const symbol = table.symbol(index);
+    const offset = table.offset(index);
+    const own = symbols.value(symbol) + table.addend(index);
+    if (hasTwins && symbol === first) {
+      if (own - offset !== lastDistance)
+        position = byDistance.get((lastDistance = own - offset)) ?? entries.length;
+      if (position < entries.length) {
+        twins.push(position, index);
+        continue;
+      }
+      byDistance.set(lastDistance, position);
+    }
+    entries.push({ index, offset, code: codeOfSymbol(analysis, symbol)!, own });
+  }
+  return { entries, twins };
 }
 
 const targetsAt = (readings: Reading[], at: number) => readings.map(({ targets }) => targets[at]!);
