@@ -88,8 +88,9 @@ export interface SourceReader {
   /** The word that the instruction reads or writes, or NO_PLACE. */
   wordOf(code: Uint8Array, at: number): number;
   /**
-   * Goes back from `end` over what only releases the stack, and not beyond a join. Returns where that
-   * starts, and gives as the one source where the return address was there.
+   * Goes back from `end` over what releases the stack or leaves it alone, and not beyond a join.
+   * Returns where that starts. The first of `sources` is a word of the stack at `end`, and is changed
+   * to where that word was there.
    */
   skipEpilogue?(code: InstructionStarts, end: number, sources: Sources): number;
   /** Where a call leaves the return address. */

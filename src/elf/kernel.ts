@@ -8,7 +8,7 @@ export const STATIC_CALL_TRAMPOLINES = '.static_call.text';
  * Programs have borrowed `__ex_table`, `__bug_table` and `__jump_table`, and LTTng gives them
  * `__tracepoints_ptrs`, so those prove nothing.
  */
-const NAMES = [
+const NAMES = new Set([
   '.altinstructions',
   '.export_symbol',
   '.gnu.linkonce.this_module',
@@ -22,13 +22,11 @@ const NAMES = [
   '.return_sites',
   '.static_call_sites',
   '__dyndbg',
-];
-const PREFIXES = ['.discard.', '___ksymtab'];
+]);
+const PREFIXES = /^(\.discard\.|___ksymtab)/;
 
 export function isKernelObject({ specialSections, sections }: ElfObject): boolean {
-  const isMark = (section: Section) =>
-    NAMES.some((name) => section.nameStartsWith(name) && section.name === name) ||
-    PREFIXES.some((prefix) => section.nameStartsWith(prefix));
+  const isMark = ({ name }: Section) => NAMES.has(name) || PREFIXES.test(name);
   return (
     specialSections.some(isMark) ||
     sections.some((section) => section.isCode && section.nameStartsWith(STATIC_CALL_TRAMPOLINES))

@@ -1,5 +1,6 @@
 import { readWords64, TWO_TO_32, writeWords64 } from '../bytes/integers';
 import { allocateWords, copyAsWords, NO_WORDS, withCapacity } from '../bytes/pool';
+import { sortPairs } from '../bytes/sort';
 import { type AddressMap, Side } from './address-map';
 import { SHT, Size } from './constants';
 import { crelHasAddends, decodeCrel, encodeCrel } from './crel';
@@ -166,7 +167,6 @@ export class RelocationTable {
     return (this.sortedIndices = indices);
   }
 
-  /** As 64-bit keys of offset and index, which sort with no call for each comparison. */
   private sortByOffset(indices: Int32Array): void {
     const { count, words } = this;
     const keys = allocateWords(count * 2);
@@ -174,7 +174,7 @@ export class RelocationTable {
       keys[2 * i] = i;
       keys[2 * i + 1] = words[i * STRIDE]!;
     }
-    new BigUint64Array(keys.buffer, keys.byteOffset, count).sort();
+    sortPairs(keys, count);
     for (let i = 0; i < count; i++) indices[i] = keys[2 * i]!;
   }
 

@@ -5,6 +5,7 @@
  */
 import { readU16, readU32, readU64 } from '../bytes/integers';
 import { allocateWords } from '../bytes/pool';
+import { sortPairs } from '../bytes/sort';
 import { hex, InputError } from '../errors';
 import type { Machine } from '../settings';
 import { GRP, SHF, SHT, Size } from './constants';
@@ -125,7 +126,7 @@ function holdsNoIndices(type: number, machine: Machine): boolean {
 
 /** Takes the header, the sections and their table by where they start. */
 function checkEveryByteIsOwned({ bytes, sections }: ElfObject): void {
-  // Each pair reads as one 64-bit number with the start on top, and so sorts with no call.
+  // Each pair is an end and a start.
   const pairs = allocateWords(2 * sections.length + 2);
   pairs[0] = Size.Header;
   pairs[3] = readU64(bytes, 40);
@@ -136,7 +137,7 @@ function checkEveryByteIsOwned({ bytes, sections }: ElfObject): void {
     pairs[length++] = fileOffset + size;
     pairs[length++] = fileOffset;
   }
-  new BigUint64Array(pairs.buffer, pairs.byteOffset, length / 2).sort();
+  sortPairs(pairs, length / 2);
   let owned = 0;
   for (let at = 0; at < length; at += 2) {
     if (owned < pairs[at + 1]!) checkFill(bytes, owned, pairs[at + 1]!);

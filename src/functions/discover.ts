@@ -59,7 +59,8 @@ export class CodeSymbol {
   }
 
   get isGlobal(): boolean {
-    return this.symbols.some((id) => !this.table.isLocal(id));
+    if (!this.aliased) return !this.table.isLocal(this.id);
+    return this.aliased.some((id) => !this.table.isLocal(id));
   }
 
   addAlias(id: number, role: Role): void {

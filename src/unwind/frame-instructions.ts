@@ -154,7 +154,11 @@ export class FrameCursor {
       case CFA.DefCfaOffset:
         return this.define(rule.register, reader.uleb(), rule.isExpression);
       case CFA.DefCfaOffsetSf:
-        return this.define(rule.register, reader.sleb() * frame.cie.dataAlignment, rule.isExpression);
+        return this.define(
+          rule.register,
+          reader.sleb() * frame.cie.dataAlignment,
+          rule.isExpression,
+        );
       case CFA.DefCfaExpression:
         this.define(rule.register, rule.offset, true);
     }

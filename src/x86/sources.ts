@@ -1,7 +1,6 @@
 import { RegisterUse } from '../arch/register-use';
 import {
   indexedOffset,
-  type InstructionStarts,
   LENT_BYTES,
   Made,
   NO_PLACE,
@@ -12,6 +11,7 @@ import {
 } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
 import { isAbsoluteMove } from './decoder/operands';
+import { mayReplaceReturnAddress, skipEpilogue } from './epilogue';
 import { Op } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
 import { mayUse, registerUse } from './registers/remembered-use';
@@ -24,8 +24,6 @@ const RED_ZONE = 128;
 const DEEPEST_FRAME = 0x10000;
 const GROUP_5 = 0xff;
 const STORE_TO_ABSOLUTE = 0xa3;
-const POP = 0x58;
-const REX_B = 0x41;
 const TOP = wordAt(RSP, 0);
 
 /** What an opcode does with the value that it writes. What is not listed counts as a sum. */
@@ -247,84 +245,6 @@ function wordOf(code: Uint8Array, at: number): number {
 function targetOf(code: Uint8Array, at: number): number {
   if (code[at] === 0xc3 || !fields.read(code, at) || fields.opcode !== GROUP_5) return TOP;
   return fields.rm === NO_REGISTER ? operandWord(code) : fields.rm;
-}
-
-/** `add $BYTE, %rsp`, less the byte. */
-const ADD_TO_RSP = 0xc48348;
-
-function skipEpilogue(code: InstructionStarts, end: number, sources: Sources) {
-  const { bytes } = code;
-  let released = 0;
-  let at = end;
-  while (at >= 4 && !code.isTarget(at)) {
-    const last = bytes[at - 1]!;
-    const isPop = last >> 3 === POP >> 3;
-    if (isPop && bytes[at - 2] === REX_B && code.lengthAt(at - 2) === 2) at -= 2;
-    else if (isPop && code.lengthAt(at - 1) === 1) at -= 1;
-    else if (
-      code.lengthAt(at - 4) === 4 &&
-      readI32(bytes, at - 4) === (((last & 0x7f) << 24) | ADD_TO_RSP)
-    ) {
-      at -= 4;
-      released += last - 8;
-    } else {
-      const length = lengthOfResult(code, at);
-      if (length === 0) break;
-      at -= length;
-      continue;
-    }
-    released += 8;
-  }
-  sources.clear();
-  sources.add(wordAt(RSP, released));
-  return at;
-}
-
-const XOR = 0x31;
-const MOV_TO_EAX = 0xb8;
-
-/** Of the `mov` or `xor` into %rax or %r8 that ends at `end` and names no memory; else 0. */
-function lengthOfResult(code: InstructionStarts, end: number): number {
-  const { bytes } = code;
-  if (end >= 5 && code.lengthAt(end - 5) === 5) return bytes[end - 5] === MOV_TO_EAX ? 5 : 0;
-  const opcode = bytes[end - 2];
-  const modrm = bytes[end - 1]!;
-  if ((opcode !== Op.MovTo && opcode !== XOR) || (modrm & 0xc7) !== 0xc0) return 0;
-  if (code.lengthAt(end - 3) === 3) return bytes[end - 3]! >> 4 === 4 ? 3 : 0;
-  return code.lengthAt(end - 2) === 2 ? 2 : 0;
-}
-
-const SIB_OF_RSP = 0x24;
-const PUSHES = new Uint8Array(256).fill(1, 0x50, POP);
-for (const opcode of [0x68, 0x6a, GROUP_5]) PUSHES[opcode] = 1;
-
-function mayReplaceReturnAddress(
-  code: InstructionStarts,
-  start: number,
-  end: number,
-  place: number,
-): boolean {
-  const { bytes } = code;
-  const offset = place >> Place.OffsetShift;
-  if (offset === 0) return mayWriteTop(code, start, end);
-  for (let at = start + 1, low = offset & 0xff; at < end - 1; at++) {
-    if (bytes[at] !== SIB_OF_RSP || bytes[at + 1] !== low) continue;
-    const isLoad = bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea;
-    if (!isLoad && signed(bytes, at + 1, bytes[at - 1]! >> 6 === 1) === offset) return true;
-  }
-  return false;
-}
-
-function mayWriteTop(code: InstructionStarts, start: number, end: number): boolean {
-  const { bytes } = code;
-  for (let at = start; at < end; at++) {
-    const byte = bytes[at]!;
-    if (byte === SIB_OF_RSP && (bytes[at - 1]! & 0xc7) === RSP) return true;
-    if (!PUSHES[byte]) continue;
-    if (code.lengthAt(at) > 0 || (bytes[at - 1] === REX_B && code.lengthAt(at - 1) > 0))
-      return true;
-  }
-  return false;
 }
 
 export const sourceReader: SourceReader = {

@@ -10,6 +10,7 @@ import {
 import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
 import { NONE, type Operands, readOperands } from './decoder/operands';
+import { leavesStackAlone } from './epilogue';
 import { displacementOf, immediateOf, moveDestination, Op, sumDestination } from './idioms';
 import { Fields, NO_REGISTER, Prefix } from './registers/fields';
 import { mayUse } from './registers/vector-use';
@@ -193,7 +194,16 @@ export const valueTracker: ValueTracker = {
   constantOf,
 };
 
+/** Rules out, without decoding, the pushes and the arithmetic that most functions start with. */
+function mayReachStack(code: Uint8Array, start: number): boolean {
+  const at = code[start]! >> 4 === 4 ? start + 1 : start;
+  const opcode = code[at]!;
+  if (opcode === Op.Group1Byte && code[at + 1]! >= 0xc0) return false;
+  return opcode >> 3 !== PUSH >> 3 && !leavesStackAlone(code, start);
+}
+
 export function useOfReturnAddress(code: Uint8Array, at: number): Step {
+  if (!mayReachStack(code, at)) return Step.None;
   const operands = readOperands(code, at);
   const { opcode, base } = operands;
   if (opcode >> 3 === 0x58 >> 3) return Step.Move;

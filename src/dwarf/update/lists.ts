@@ -132,7 +132,11 @@ export class ListUpdater {
     else if (base) {
       const newStart = this.startOffset(base, start);
       table.setUnsigned(at, ADDRESS_SIZE, newStart);
-      table.setUnsigned(at + ADDRESS_SIZE, ADDRESS_SIZE, this.endOffset(base, start, end, newStart));
+      table.setUnsigned(
+        at + ADDRESS_SIZE,
+        ADDRESS_SIZE,
+        this.endOffset(base, start, end, newStart),
+      );
     }
     if (expressions) expressions.push(reader.skip(reader.u16()), reader.offset);
     return true;
@@ -242,7 +246,9 @@ export class ListUpdater {
 
   /** As `AddressMap.mapEnd`, which would look the start up again. */
   private endOffset({ map, old }: CodeAddress, start: number, end: number, newStart: number) {
-    return end === start ? newStart : Math.max(newStart, map.map(old + end, Side.End) - this.newBase);
+    return end === start
+      ? newStart
+      : Math.max(newStart, map.map(old + end, Side.End) - this.newBase);
   }
 }
 

@@ -1,5 +1,5 @@
 /** Reads `ar` archives: GNU and BSD, ordinary and thin. Members stay views of the input. */
-import { asBuffer } from '../../bytes/text';
+import { latin1Of, utf8Of } from '../../bytes/text';
 import { hex, InputError, malformed } from '../../errors';
 
 export const MAGIC = '!<arch>\n';
@@ -30,7 +30,7 @@ export interface Archive {
 const INDEX_NAME = /^(?:\/|\/SYM64\/|__\.SYMDEF(?:_64)?(?: SORTED)?)$/;
 const LONG_NAMES = '//';
 
-function gnuLongName(reference: string, table: Buffer | undefined): string {
+function gnuLongName(reference: string, table: string | undefined): string {
   if (reference.includes(':')) {
     throw new InputError(
       'this thin archive names the members of another archive; rewrite that archive, ' +
@@ -40,16 +40,17 @@ function gnuLongName(reference: string, table: Buffer | undefined): string {
   const start = Number(reference.slice(1));
   const end = table && start < table.length ? table.indexOf('\n', start) : -1;
   if (end < 0) throw malformed(`the member name ${reference} is not in the table of names`);
-  return table!.toString('utf8', start, table![end - 1] === 0x2f ? end - 1 : end);
+  return utf8Of(table!.slice(start, table![end - 1] === '/' ? end - 1 : end));
 }
 
-function readMember(file: Buffer, offset: number, isThin: boolean, longNames?: Buffer) {
-  const fields = file.toString('latin1', offset, offset + HEADER_SIZE);
+/** `longNames` is Latin-1 text, one character for each byte. */
+function readMember(file: Uint8Array, offset: number, isThin: boolean, longNames?: string) {
+  const fields = latin1Of(file, offset, offset + HEADER_SIZE);
   const sizeText = fields.slice(SIZE_FIELD, SIZE_FIELD + SIZE_DIGITS).trim();
   if (fields.length < HEADER_SIZE || !fields.endsWith('`\n') || !/^\d+$/.test(sizeText)) {
     throw malformed(`the archive has no valid member header at ${hex(offset)}`);
   }
-  let name = file.toString('utf8', offset, offset + NAME_SIZE).trimEnd();
+  let name = utf8Of(fields.slice(0, NAME_SIZE)).trimEnd();
   const isTable = name === LONG_NAMES || INDEX_NAME.test(name);
   let start = offset + HEADER_SIZE;
   const end = isThin && !isTable ? start : start + Number(sizeText);
@@ -57,23 +58,23 @@ function readMember(file: Buffer, offset: number, isThin: boolean, longNames?: B
   if (/^#1\/\d+$/.test(name)) {
     const nameEnd = start + Number(name.slice(3));
     if (nameEnd > end) throw malformed(`the member at ${hex(offset)} is shorter than its name`);
-    name = file.toString('utf8', start, nameEnd).split('\0', 1)[0]!;
+    name = utf8Of(latin1Of(file, start, nameEnd)).split('\0', 1)[0]!;
     start = nameEnd;
   } else if (/^\/\d/.test(name)) {
     // GNU ar can leave the last character of the short name behind the reference.
-    name = gnuLongName(name.split(' ', 1)[0]!, longNames);
-  } else if (!isTable) {
-    name = name.replace(/\/$/, '');
+    const space = name.indexOf(' ');
+    name = gnuLongName(space < 0 ? name : name.slice(0, space), longNames);
+  } else if (!isTable && name.endsWith('/')) {
+    name = name.slice(0, -1);
   }
   if (end > file.length) throw malformed(`member ${name} reaches past the end of the archive`);
-  const view = (from: number, to: number) =>
-    new Uint8Array(file.buffer, file.byteOffset + from, to - from);
-  return { member: { name, offset, header: view(offset, start), bytes: view(start, end) }, end };
+  const header = file.subarray(offset, start);
+  return { member: { name, offset, header, bytes: file.subarray(start, end) }, end };
 }
 
 /** The size of the largest ELF member, from the headers alone. Damage is left to `readArchive`. */
 export function largestElfMember(peek: (at: number, length: number) => Uint8Array): number {
-  const text = (at: number, length: number) => asBuffer(peek(at, length)).toString('latin1');
+  const text = (at: number, length: number) => latin1Of(peek(at, length));
   let largest = 0;
   for (let offset = MAGIC.length; ;) {
     const fields = text(offset, HEADER_SIZE);
@@ -87,19 +88,20 @@ export function largestElfMember(peek: (at: number, length: number) => Uint8Arra
 }
 
 export function readArchive(bytes: Uint8Array): Archive {
-  const file = asBuffer(bytes);
-  const isThin = file.toString('latin1', 0, THIN_MAGIC.length) === THIN_MAGIC;
+  // A plain view, since Buffer's own subarray() is slower.
+  const file = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+  const isThin = latin1Of(file, 0, THIN_MAGIC.length) === THIN_MAGIC;
   const members: ArchiveMember[] = [];
   let index: ArchiveMember | undefined;
   let longNames: ArchiveMember | undefined;
-  let nameTable: Buffer | undefined;
+  let nameTable: string | undefined;
 
   for (let offset = MAGIC.length; offset < file.length;) {
     const { member, end } = readMember(file, offset, isThin, nameTable);
     if (member.name === LONG_NAMES) {
       if (longNames) throw malformed('the archive has two tables of member names');
       longNames = member;
-      nameTable = asBuffer(member.bytes);
+      nameTable = latin1Of(member.bytes);
     } else if (!INDEX_NAME.test(member.name)) {
       members.push(member);
     } else if (offset === MAGIC.length) {

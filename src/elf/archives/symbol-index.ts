@@ -3,7 +3,7 @@
  * character for each byte, so that any bytes survive.
  */
 import { readU16, readU32, readU64 } from '../../bytes/integers';
-import { asBuffer, latin1Of } from '../../bytes/text';
+import { latin1Of } from '../../bytes/text';
 import { InputError } from '../../errors';
 import type { Archive, ArchiveMember } from './read';
 import { SHT, Size, STB } from '../constants';
@@ -24,11 +24,10 @@ export function indexFormat({ name }: ArchiveMember): IndexFormat {
   return { isBsd: name.startsWith('__'), wordSize: name.includes('64') ? 8 : 4 };
 }
 
-/** GNU's words are big-endian and BSD's little-endian. Six bytes hold any offset in reach. */
-function readWord(data: Buffer, at: number, { isBsd, wordSize }: IndexFormat): number {
-  if (at + wordSize > data.length) throw staleIndex();
-  if (isBsd) return wordSize === 4 ? readU32(data, at) : readU64(data, at);
-  return wordSize === 4 ? data.readUInt32BE(at) : data.readUIntBE(at + 2, 6);
+/** GNU's words are big-endian and BSD's little-endian. */
+function readWord(data: DataView, at: number, { isBsd, wordSize }: IndexFormat): number {
+  if (at + wordSize > data.byteLength) throw staleIndex();
+  return wordSize === 4 ? data.getUint32(at, isBsd) : Number(data.getBigUint64(at, isBsd));
 }
 
 function staleIndex(): InputError {
@@ -42,13 +41,14 @@ export function readIndex({ index, members }: Archive): MemberSymbols[] {
   const symbols = members.map(() => ({ count: 0, names: '' }));
   if (!index || index.bytes.length === 0) return symbols;
   const byOffset = new Map(members.map(({ offset }, position) => [offset, symbols[position]!]));
-  const data = asBuffer(index.bytes);
+  const { bytes } = index;
+  const data = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const format = indexFormat(index);
   const { isBsd, wordSize } = format;
   const entrySize = isBsd ? 2 * wordSize : wordSize;
   const tableEnd = wordSize + readWord(data, 0, format) * (isBsd ? 1 : entrySize);
-  if (tableEnd > data.length) throw staleIndex();
-  const names = data.toString('latin1', isBsd ? tableEnd + wordSize : tableEnd);
+  if (tableEnd > bytes.length) throw staleIndex();
+  const names = latin1Of(bytes, isBsd ? tableEnd + wordSize : tableEnd);
 
   let total = 0;
   for (let entry = wordSize, start = 0; entry < tableEnd; entry += entrySize) {
@@ -57,7 +57,7 @@ export function readIndex({ index, members }: Archive): MemberSymbols[] {
     const owner = byOffset.get(readWord(data, entry + entrySize - wordSize, format));
     total += end - start;
     // BSD entries can share a name, so a small table could stand for any amount of text.
-    if (end === 0 || !owner || total > 64 * data.length) throw staleIndex();
+    if (end === 0 || !owner || total > 64 * bytes.length) throw staleIndex();
     owner.count++;
     owner.names += names.slice(start, end);
     start = end;
@@ -133,8 +133,9 @@ export function writeIndex(
       }
       word(offsets[member]!);
     }
-    nameOffset += data.write(names, namesStart + nameOffset, 'latin1');
+    nameOffset += names.length;
   });
+  data.write(symbols.map(({ names }) => names).join(''), namesStart, 'latin1');
   if (isBsd) word(size - namesStart);
   return data;
 }

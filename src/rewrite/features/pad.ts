@@ -41,7 +41,8 @@ export function planPads(input: PlannerInput): void {
     if (isFtracePad(analysis, settings, spec)) addFtracePad(input, region, shape);
     else if (region.findings.hasRecord) acceptRecordedPad(input, region, shape);
     else if (settings.record && input.whyNoCompanion(region)) plan.skip(region, 'pad', 'link-once');
-    else if (!adoptBarePad(input, region, shape)) addPad(input, region, shape);
+    else if (!startsLike(region, shape) || !adoptBarePad(input, region, shape))
+      addPad(input, region, shape);
   }
   for (const shape of shapes.values()) {
     if (shape.records.length > 0) plan.finishers.push((moves) => writeRecords(input, shape, moves));
@@ -125,6 +126,10 @@ function acceptRecordedPad({ plan, analysis }: PlannerInput, region: FunctionReg
   if (hasEntry && prefixLength === shape.prefix.length) {
     plan.ownEntry(region).outcome.pad = { ...shape.added, outcome: 'present', recorded: true };
   } else plan.skip(region, 'pad', 'different-pad');
+}
+
+function startsLike({ code, body }: Region, { entry }: Shape): boolean {
+  return entry.length === 0 || code.bytes[body] === entry[0];
 }
 
 /** Takes NOPs with no record for the pad, if they are the very bytes and nothing else uses them. */

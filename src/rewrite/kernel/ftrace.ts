@@ -61,7 +61,7 @@ export function planKernelFentry(input: PlannerInput): void {
 function whyNotFirst(region: Region): SkipReason | undefined {
   const { code, start, body, findings } = region;
   if (body === start) return whyNotAtStart(region);
-  return findings.obstacle ?? code.pins.within(positionOf(body, Side.End) - 1);
+  return findings.obstacle ?? code.pins.at(positionOf(body, Side.End) - 1);
 }
 
 /** A kernel whose compiler cannot list the calls has objtool do it, which also makes them NOPs. */

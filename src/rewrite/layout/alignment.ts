@@ -30,7 +30,7 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
   /** The largest power of two that divides some offset from `low` to `high`. */
   const alignmentIn = (low: number, high: number) =>
     low === 0 ? limit : Math.min(limit, 1 << (31 - Math.clz32((low - 1) ^ high)));
-  const isFree = (offset: number) => !code.pins.within(positionAfter(offset, Side.End));
+  const isFree = (offset: number) => !code.pins.at(positionAfter(offset, Side.End));
 
   let modulus = 1;
   let nextHead = code.bytes.length;

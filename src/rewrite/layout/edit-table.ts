@@ -1,4 +1,5 @@
 import { allocateWords, NO_WORDS, withCapacity } from '../../bytes/pool';
+import { sortPairs } from '../../bytes/sort';
 import { type Edit, NO_BYTES } from './edit';
 
 /** The fields of Edit, and one that the layout fills in. */
@@ -25,6 +26,10 @@ export const enum Traits {
  * How far back to look for the same bytes. Edits in a row mostly repeat a few pads and branches.
  */
 const RECENT_CONTENTS = 4;
+
+/** In a key for sorting, these lie below the slot. The rows of more edits would not fit in memory. */
+const ID_BITS = 28;
+const ID_MASK = (1 << ID_BITS) - 1;
 
 /** One section's edits, as rows of integers: there are several for every function. */
 export class EditTable {
@@ -68,17 +73,13 @@ export class EditTable {
     if (count === 1) return FIRST_ROW;
     const capacity = Math.floor(rows.length / Column.Count);
     const space = (this.sortingSpace = withCapacity(this.sortingSpace, 2 * capacity));
-    let order = space.subarray(0, count);
-    let spare = space.subarray(count, 2 * count);
-    for (let id = 0; id < count; id++) order[id] = id * Column.Count;
-    // A merge sort of its own, since `sort` copies to the heap and calls back for each comparison.
-    for (let width = 1; width < count; width *= 2) {
-      mergeRuns(rows, order, spare, width);
-      const merged = spare;
-      spare = order;
-      order = merged;
+    for (let id = 0, row = 0; id < count; id++, row += Column.Count) {
+      space[2 * id] = ((rows[row + Column.Traits]! & Traits.SlotMask) << ID_BITS) | id;
+      space[2 * id + 1] = rows[row + Column.Offset]!;
     }
-    return order;
+    sortPairs(space, count);
+    for (let at = 0; at < count; at++) space[at] = (space[2 * at]! & ID_MASK) * Column.Count;
+    return space.subarray(0, count);
   }
 
   private indexOfContent(bytes: Uint8Array): number {
@@ -92,23 +93,3 @@ export class EditTable {
 }
 
 const FIRST_ROW = Int32Array.of(0);
-
-/** Merges each pair of sorted runs of `width` rows. */
-function mergeRuns(rows: Int32Array, from: Int32Array, to: Int32Array, width: number): void {
-  for (let at = 0, count = from.length; at < count;) {
-    const middle = Math.min(at + width, count);
-    const end = Math.min(middle + width, count);
-    for (let left = at, right = middle; at < end; at++) {
-      const takesLeft =
-        right === end || (left < middle && !follows(rows, from[left]!, from[right]!));
-      to[at] = from[takesLeft ? left++ : right++]!;
-    }
-  }
-}
-
-function follows(rows: Int32Array, row: number, other: number): boolean {
-  const distance = rows[row + Column.Offset]! - rows[other + Column.Offset]!;
-  if (distance !== 0) return distance > 0;
-  const slot = rows[row + Column.Traits]! & Traits.SlotMask;
-  return slot > (rows[other + Column.Traits]! & Traits.SlotMask);
-}

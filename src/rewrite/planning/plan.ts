@@ -193,18 +193,18 @@ export function editAtEntry(
 }
 
 export function whyNotAtStart({ findings, code, start }: Region): SkipReason | undefined {
-  return findings.obstacle ?? code.pins.within(positionAfter(start, Side.Entry));
+  return findings.obstacle ?? code.pins.at(positionAfter(start, Side.Entry));
 }
 
 export function whyNotAtEntry(region: Region): SkipReason | undefined {
   const { code, start, padEnd } = region;
   const { obstacle } = region.findings;
   if (padEnd === start) return whyNotAtStart(region);
-  return obstacle ?? code.pins.within(positionOf(padEnd, Side.End) - 1);
+  return obstacle ?? code.pins.at(positionOf(padEnd, Side.End) - 1);
 }
 
 /** Why nothing can go, and no alignment can change, before a function's symbol. */
 export function whyNoPrefix({ findings, code, head }: Region): SkipReason | undefined {
   const { obstacle, prefixObstacle } = findings;
-  return obstacle ?? code.pins.within(positionAfter(head, Side.End)) ?? prefixObstacle;
+  return obstacle ?? code.pins.at(positionAfter(head, Side.End)) ?? prefixObstacle;
 }

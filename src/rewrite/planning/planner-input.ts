@@ -95,7 +95,9 @@ export class PlannerInput {
       this.analysis.object,
       (user) => !user.isLoaded || isEhFrame(user),
     );
-    return this.ungroupable.size > 0 && this.ungroupable.has(code.section) ? 'link-once' : undefined;
+    return this.ungroupable.size > 0 && this.ungroupable.has(code.section)
+      ? 'link-once'
+      : undefined;
   }
 
   usages(): Usages {

@@ -94,7 +94,8 @@ export function passPlain(code: Uint8Array, marks: Uint8Array, run: PlainRun, en
   let { at, count } = run;
   let next = INVALID;
   for (; at < last && (marks[at]! & 15) === 0; count++) {
-    const known = REMEMBERED[keyAt(code, at)]!;
+    const key = keyAt(code, at);
+    const known = REMEMBERED[key] || decodeAndRemember(code, at, end, key);
     const length = known & 15;
     if (length === 0 || at + length >= end) break;
     if (!isPlain(known)) {
@@ -116,17 +117,22 @@ function decodeAndRemember(code: Uint8Array, start: number, end: number, key: nu
   return instruction;
 }
 
-/** Not if the real opcode is still to come, nor for `00 00` and `xbegin`, where all of ModRM counts. */
+/**
+ * Not if the real opcode is still to come, nor for `00 00` and `xbegin`, where all of ModRM counts.
+ * @inline
+ */
 function isDecidedByKey(key: number): boolean {
   const opcode = (key >> CLASS_BITS) & 0xff;
   if (key >> (8 + CLASS_BITS) >= Lead.TwoByte) return opcode !== 0x38 && opcode !== 0x3a;
   const shape = ONE_BYTE[opcode];
   if (shape !== Shape.Special) return shape !== Shape.Prefix && shape !== Shape.Rex;
   if (opcode === 0xc7) return (key & 0x38) === 0;
-  return !UNDECIDED.includes(opcode);
+  return !isVectorEscape(opcode) && opcode !== 0x00 && opcode !== 0x8f && opcode !== 0xd5;
 }
 
-const UNDECIDED = [0x00, 0x62, 0x8f, 0xc4, 0xc5, 0xd5];
+function isVectorEscape(opcode: number): boolean {
+  return opcode === 0xc4 || opcode === 0xc5 || opcode === 0x62;
+}
 
 /** Exported for the test that holds `decode` to it. */
 export function decodeAny(code: Uint8Array, start: number, end: number): Instruction {

@@ -63,7 +63,8 @@ export function readOperands(code: Uint8Array, start: number): Operands {
     displacementSize: 0,
   };
   const hasModRM = shape === Shape.ModRM || shape === Shape.ModRMImm8 || shape === Shape.ModRMImmZ;
-  if (hasModRM || (shape === Shape.Special && SPECIAL_WITH_MODRM[opcode & 0x1ff])) readModRM(code, at, rex, operands);
+  if (hasModRM || (shape === Shape.Special && SPECIAL_WITH_MODRM[opcode & 0x1ff]))
+    readModRM(code, at, rex, operands);
   else if (opcode >> 4 === 5 || opcode >> 4 === 0xb) {
     operands.register = (opcode & 7) | ((rex & 1) << 3);
   } else if (isAbsoluteMove(opcode)) {

@@ -19,6 +19,8 @@ import { describeSum, type Sum } from './terms';
 const STEPS_PER_BYTE = 4;
 const FEWEST_STEPS = 50_000;
 
+const WORD_AND_BASE = Place.Word | Place.Base;
+
 /** Looks at the transfers of the functions `owners`, or at all. Undefined if it runs out of steps. */
 export function findSums(
   analysis: Analysis,
@@ -97,13 +99,19 @@ class SumFinder extends BackwardWalk {
     const { decode, sourceReader } = this.analysis.arch;
     const { bytes, marks } = code;
     const { sources } = this;
-    // Most of what lies on the way, and far quicker to pass than by `trace`.
-    let at =
-      first === sourceReader.returnAddress
-        ? (sourceReader.skipEpilogue?.(code, from, sources) ?? from)
-        : from;
-    let place = at === from ? first : sources.inputs[0]!;
-    while (!(marks[at]! & Mark.Target)) {
+    let at = from;
+    let place = first;
+    for (;;) {
+      if (
+        sourceReader.skipEpilogue &&
+        (place & WORD_AND_BASE) === (sourceReader.returnAddress & WORD_AND_BASE)
+      ) {
+        // Most of what lies on the way, and far quicker to pass than by `trace`.
+        sources.inputs[0] = place;
+        at = sourceReader.skipEpilogue(code, at, sources);
+        place = sources.inputs[0];
+      }
+      if (marks[at]! & Mark.Target) break;
       const previous = code.previous(at);
       const kind = previous < 0 ? Kind.Trap : kindOf(decode(bytes, previous, bytes.length));
       if (endsFlow(kind) || (isCall(kind) && place === sourceReader.returnAddress)) return;

@@ -27,7 +27,7 @@ export function accountForSymbols(analysis: Analysis, reach: Reach): void {
       if (region.findings.obstacle) continue;
       if (region.next) {
         accountForExtent(analysis, region);
-        accountForOrphans(analysis, reach, sources, region);
+        if (isOrphan(reach, region.next)) accountForOrphans(analysis, reach, sources, region);
       }
       if (distances) accountForDistance(region, distances);
       if (distances && region.symbol?.isGlobal) accountForReach(region, distances);
@@ -138,27 +138,26 @@ function accountForExtent({ unwind: { frames } }: Analysis, region: Region): voi
   holdRegions(region, last, 'unexplained-symbol', cause);
 }
 
+function isOrphan({ ways }: Reach, { functionIndex, symbol, previous }: Region): boolean {
+  if (functionIndex < 0 || ways[functionIndex] !== 0) return false;
+  return !symbol!.isGlobal && !previous!.findings.fallsThrough;
+}
+
 /** A local function that nothing refers to is dead, or is found from the address before it. */
 function accountForOrphans(
   { object: { symbols } }: Analysis,
-  { ways, transfers }: Reach,
+  reach: Reach,
   sources: SourceFiles,
   base: Region,
 ): void {
+  const { ways, transfers } = reach;
   const { code, functionIndex, findings } = base;
   const isTaken = functionIndex >= 0 && (ways[functionIndex]! & Reached.ByPointer) !== 0;
   const isLabel = (id: number) => !symbols.isFunction(id) && !symbols.isLocal(id);
   const isExported = base.symbol?.hasAliases && base.symbol.symbols.some(isLabel);
   if (!isTaken && !isExported && !findings.hasHiddenLabels) return;
-  const isOrphan = (region: Region | undefined): region is Region =>
-    region !== undefined &&
-    region.functionIndex >= 0 &&
-    ways[region.functionIndex] === 0 &&
-    !region.symbol!.isGlobal &&
-    !region.previous!.findings.fallsThrough;
   let last = base;
-  while (isOrphan(last.next)) last = last.next;
-  if (last === base) return;
+  while (last.next && isOrphan(reach, last.next)) last = last.next;
   // Compilers keep unused functions too. They name their source, and most give an unwind entry.
   const isCompiled = () =>
     (last.isSized && sources.isCompiled(last.symbol!.symbols[0]!)) ||

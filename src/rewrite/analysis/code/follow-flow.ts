@@ -19,7 +19,12 @@ import { append } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region, Use } from '../model/code';
 import { exitsOf } from '../model/control-log';
-import { addDirectReference, addRelocatedReference, unresolvedAt, useOfField } from '../references/from-code';
+import {
+  addDirectReference,
+  addRelocatedReference,
+  unresolvedAt,
+  useOfField,
+} from '../references/from-code';
 
 export class FlowDecoder {
   /** Regions and offsets that are still to be followed. */
@@ -139,12 +144,19 @@ export class FlowDecoder {
     const { analysis } = this;
     const { bytes, marks, section } = region.code;
     const target = analysis.arch.targetOf(bytes, at, instruction);
-    if (kind >= Kind.Branch && kind <= Kind.Jump && target > region.start && target < region.limit) {
+    if (
+      kind >= Kind.Branch &&
+      kind <= Kind.Jump &&
+      target > region.start &&
+      target < region.limit
+    ) {
       marks[target]! |= Mark.Target;
       analysis.controls.add(section.id, at, section.id, target);
       this.queueInside(region, target);
     } else {
-      this.followReference(addDirectReference(analysis, region, at, target, useOfField(instruction)));
+      this.followReference(
+        addDirectReference(analysis, region, at, target, useOfField(instruction)),
+      );
     }
   }
 

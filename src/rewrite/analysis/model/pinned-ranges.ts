@@ -34,8 +34,13 @@ export class Pins {
     this.isMerged = false;
   }
 
+  /** Why the position is pinned; undefined if it is not. */
+  at(position: number): SkipReason | undefined {
+    return this.spans && this.within(position, position);
+  }
+
   /** Why some position from `low` to `high` is pinned; undefined if none is. */
-  within(low: number, high = low): SkipReason | undefined {
+  within(low: number, high: number): SkipReason | undefined {
     if (!this.spans) return undefined;
     const spans = this.isMerged ? this.spans : this.merge(this.spans);
     const span = spans[partitionPoint(spans.length, (index) => spans[index]!.high <= low)];

@@ -207,7 +207,11 @@ export function addSymbolReference(
 }
 
 /** The index of the relocation for which `site` is marked Unresolved. */
-export function unresolvedAt({ arch, isInCode }: Analysis, { section }: Code, site: number): number {
+export function unresolvedAt(
+  { arch, isInCode }: Analysis,
+  { section }: Code,
+  site: number,
+): number {
   const table = section.relocations!;
   const order = table.inOffsetOrder();
   // Others may apply to the same field.

@@ -107,7 +107,12 @@ function areOwnPlaces(analysis: Analysis, { relocations: table }: Section, indic
  * Entries that share an origin and hold one distance mean one place, whichever the origin is. Only
  * the first is then listed. `twins` has its position and the relocation's index for each other.
  */
-function readEntries(analysis: Analysis, section: Section, indices: number[], shareOrigin: boolean) {
+function readEntries(
+  analysis: Analysis,
+  section: Section,
+  indices: number[],
+  shareOrigin: boolean,
+) {
   const { symbols } = analysis.object;
   const table = section.relocations!;
   const entries: Entry[] = [];
