@@ -10,7 +10,11 @@ module.exports = typescript.config(
   {
     files: ['src/**/*.ts'],
     extends: [typescript.configs.recommended],
-    // Const enums name sizes and field offsets, which can coincide.
-    rules: { '@typescript-eslint/no-duplicate-enum-values': 'off' },
+    rules: {
+      // Const enums name sizes and field offsets, which can coincide.
+      '@typescript-eslint/no-duplicate-enum-values': 'off',
+      // Synchronous code loads a module on demand with it.
+      '@typescript-eslint/no-require-imports': 'off',
+    },
   },
 );

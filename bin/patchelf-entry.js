@@ -6,11 +6,15 @@ const fs = require('node:fs');
 const { Script } = require('node:vm');
 
 const dist = `${__dirname}/../dist`;
-const ENTRY = './main.js';
+const ENGINE_PARTS = ['x86', 'aarch64', 'features'];
 
+/** Fresh pages cost more than the read itself, so all reads share these. */
+let scratch = Buffer.allocUnsafeSlow(2 ** 20);
+
+/** The result is good until the next call. */
 function readAt(descriptor, position, size) {
-  const bytes = Buffer.allocUnsafeSlow(size);
-  return bytes.subarray(0, fs.readSync(descriptor, bytes, 0, size, position));
+  if (size > scratch.length) scratch = Buffer.allocUnsafeSlow(size);
+  return scratch.subarray(0, fs.readSync(descriptor, scratch, 0, size, position));
 }
 
 /**
@@ -25,7 +29,7 @@ function openParts(path) {
     const [hash, ...sizes] = JSON.parse(head.slice(2, end));
     const places = new Map(sizes.map(([name, size]) => [name, [(end += size) - size, size]]));
     const read = (name) => (places.has(name) ? readAt(descriptor, ...places.get(name)) : undefined);
-    return { hash, read };
+    return { hash, read, has: (name) => places.has(name) };
   } catch {
     return undefined;
   }
@@ -37,33 +41,50 @@ if (bundle === undefined) {
   process.exit(2);
 }
 
+/** Loading a function from a cache takes time too, so each kind of run has a cache of its own. */
+function kindOfRun(words) {
+  if (words[0] === 'link' || words[0] === '--as-linker') return 'link';
+  const asksMore = (word) =>
+    word.endsWith('.a') || (word.startsWith('--') && !word.startsWith('--pad'));
+  return words.some(asksMore) ? 'full' : 'cli';
+}
+
 // V8 checks only the length of the source, so the name carries the hash of the bundle.
-// A link runs much code that a plain rewrite should not have to load, so it has a cache of its own.
-const use = ['link', '--as-linker'].includes(process.argv[2]) ? 'link' : 'cli';
-const cachePath = `${dist}/${use}-${bundle.hash}-${process.version}-${process.arch}.cache`;
+const kind = kindOfRun(process.argv.slice(2));
+const cachePath = `${dist}/${kind}-${bundle.hash}-${process.version}-${process.arch}.cache`;
 const cache = openParts(cachePath);
 const scripts = new Map();
 
-/** Returns the chunks that the script holds. */
+/** By script, the functions that make its chunks. */
+const makers = new Map();
+
 function runScript(name) {
+  if (makers.has(name)) return;
+  const source = bundle.read(name).toString('latin1');
   const options = { filename: `${dist}/cli.js`, cachedData: cache?.read(name) };
-  scripts.set(name, new Script(bundle.read(name).toString('latin1'), options));
-  return scripts.get(name).runInThisContext();
+  scripts.set(name, new Script(source, options));
+  makers.set(name, scripts.get(name).runInThisContext());
+  // The engine asks for these later. It may have changed V8's flags by then, and V8 takes no cache
+  // that was made under others.
+  if (name === 'engine') ENGINE_PARTS.filter((part) => cache?.has(part)).forEach(runScript);
 }
 
-const chunks = runScript(ENTRY);
 const loaded = new Map();
 
+/** A chunk is named `./SCRIPT/FILE`. */
 function load(name) {
+  if (loaded.has(name)) return loaded.get(name);
   if (!name.startsWith('./')) return require(name);
-  if (!loaded.has(name)) loaded.set(name, (chunks[name] ?? runScript(name)[name])(load, dist));
+  const script = name.slice(2, name.lastIndexOf('/'));
+  runScript(script);
+  loaded.set(name, makers.get(script)[name](load, dist));
   return loaded.get(name);
 }
 load.resolve = require.resolve;
 
 /** For a Node version, or NODE_OPTIONS, that the build did not see; if dist/ can be written. */
 function wantsCache() {
-  if (scripts.get(ENTRY).cachedDataRejected === false || process.execArgv.length > 0) return false;
+  if (scripts.get('main').cachedDataRejected === false || process.execArgv.length > 0) return false;
   try {
     fs.accessSync(dist, fs.constants.W_OK);
     return true;
@@ -85,7 +106,7 @@ function saveCache() {
   }
 }
 
-module.exports = load(ENTRY);
+module.exports = load('./main/main.js');
 const { main, isWorthCaching, prepareForCaching } = module.exports;
 
 if (require.main === module) {

@@ -7,6 +7,7 @@ const { version } = require('../package.json');
 
 const { joinChunks } = require('./chunks');
 const { manPage } = require('./man-page');
+const { findRequiredModules, requireAsChunk } = require('./on-demand');
 const { optimise } = require('./optimise/plugin');
 const { warmUp } = require('./warm-up');
 
@@ -15,9 +16,9 @@ const dist = path.join(root, 'dist');
 
 const plugins = [optimise(path.join(root, 'tsconfig.json'))];
 
-async function bundle(entry, options) {
+async function bundle(entryPoints, options) {
   const { outputFiles } = await esbuild.build({
-    entryPoints: [path.join(root, entry)],
+    entryPoints,
     absWorkingDir: root,
     bundle: true,
     packages: 'external',
@@ -43,7 +44,10 @@ function install(name, text) {
 
 /** For the file in bin/. */
 async function buildCommandLine() {
-  const chunks = await bundle('src/cli/main.ts', {
+  const onDemand = findRequiredModules(path.join(root, 'src'));
+  const entries = [...onDemand].map(([file, name]) => ({ in: file, out: name }));
+  const chunks = await bundle([{ in: 'src/cli/main.ts', out: 'main' }, ...entries], {
+    plugins: [...plugins, requireAsChunk(onDemand)],
     format: 'esm',
     splitting: true,
     outdir: dist,
@@ -71,7 +75,7 @@ function buildTypes(name, done = new Set()) {
 }
 
 async function build() {
-  install('index.js', (await bundle('src/index.ts'))[0].text);
+  install('index.js', (await bundle(['src/index.ts']))[0].text);
   await buildCommandLine();
   install('patchelf-entry.1', manPage());
   warmUp(path.join(root, 'bin/patchelf-entry.js'));

@@ -3,8 +3,8 @@
  * uses. esbuild splits only into ES modules, which Node loads slowly and with no code cache. So
  * each becomes a function that returns its exports, in one of a few scripts:
  *
- *     //["HASH", ["./main.js", SIZE], ...]
- *     ({ "./main.js"(require, __dirname) { ...; return { main }; }, "./chunk.js"() { ... } });
+ *     //["HASH", ["main", SIZE], ...]
+ *     ({ "./main/main.js"(require, __dirname) { ...; return { main }; }, "./main/chunk.js"... });
  *
  * An import then copies its value, so no module may export a variable that changes.
  */
@@ -12,9 +12,21 @@ const { createHash } = require('node:crypto');
 const path = require('node:path');
 const ts = require('typescript');
 
-/** Loading a script takes time, so the chunks below this size share that of the entry. */
-const SMALLEST_SCRIPT = 64 * 1024;
-const ENTRY = './main.js';
+/**
+ * Loading a script takes time, so the chunks that are needed together share one. A chunk goes into
+ * the first script for which every pattern matches a chunk that imports it, however indirectly.
+ */
+const SCRIPTS = [
+  ['main', /^main/],
+  ['main', /^(link|commands)-/, /^rewrite-[A-Z\d]{8}/],
+  ['link', /^(link|commands)-/],
+  ['engine', /^rewrite-[A-Z\d]{8}/],
+  ['x86', /^x86-/],
+  ['aarch64', /^aarch64-/],
+  ['features', /^rewrite-/],
+  ['check', /^(check|inspect)-/],
+  ['others'],
+];
 
 function assignedNames(file) {
   const names = new Set();
@@ -55,17 +67,38 @@ function convert(statement, assigned) {
 const inAscii = (text) =>
   text.replace(/[\u0080-\uffff]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
+/** By the name of each chunk, that of its script. `files` are the parsed chunks, by name. */
+function assignScripts(files) {
+  const importedBy = (pattern) => {
+    const names = new Set([...files.keys()].filter((name) => pattern.test(name)));
+    for (const name of names) {
+      const imports = files.get(name)?.statements.filter(ts.isImportDeclaration) ?? [];
+      for (const { moduleSpecifier } of imports) names.add(path.basename(moduleSpecifier.text));
+    }
+    return names;
+  };
+  const rules = SCRIPTS.map(([script, ...patterns]) => [script, patterns.map(importedBy)]);
+  const scriptOf = (name) => rules.find(([, sets]) => sets.every((set) => set.has(name)))[0];
+  return new Map([...files.keys()].map((name) => [name, scriptOf(name)]));
+}
+
 /** `outputFiles` are esbuild's. */
 function joinChunks(outputFiles) {
-  const scripts = new Map([[ENTRY, []]]);
-  for (const { path: written, text } of outputFiles) {
-    const name = `./${path.basename(written)}`;
-    const file = ts.createSourceFile(name, text, ts.ScriptTarget.Latest, true);
+  const files = new Map(
+    outputFiles.map(({ path: written, text }) => [
+      path.basename(written),
+      ts.createSourceFile(written, text, ts.ScriptTarget.Latest, true),
+    ]),
+  );
+  const scriptOf = assignScripts(files);
+  const withScript = (text, name) =>
+    scriptOf.has(name) ? `"./${scriptOf.get(name)}/${name}"` : text;
+  const scripts = new Map(SCRIPTS.map(([script]) => [script, []]));
+  for (const [name, file] of files) {
     const assigned = assignedNames(file);
     const code = file.statements.map((each) => convert(each, assigned)).join('');
-    const chunk = `"${name}"(require, __dirname) {'use strict';${code}}`;
-    if (code.length < SMALLEST_SCRIPT) scripts.get(ENTRY).push(chunk);
-    else scripts.set(name, [chunk]);
+    const chunk = `"./${name}"(require, __dirname) {'use strict';${code}}`;
+    scripts.get(scriptOf.get(name)).push(chunk.replace(/"\.\/([\w-]+\.js)"/g, withScript));
   }
   const parts = [...scripts.values()].map((chunks) => inAscii(`({${chunks.join(',\n')}});\n`));
   const sizes = [...scripts.keys()].map((name, at) => [name, parts[at].length]);

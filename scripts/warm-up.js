@@ -1,6 +1,6 @@
 /**
- * The first link and the first rewrite save a code cache each, which holds the functions that ran.
- * So the build makes those two runs, on code that has what most objects have.
+ * The first run of each kind saves a code cache, which holds the functions that ran. So the build
+ * makes those runs, on code that has what most objects have.
  */
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
@@ -50,6 +50,8 @@ int hop(const char *code, int x) {
 add: x += hook(x); goto *(&&add + steps[*code++ & 1]);
 end: return x;
 }
+int relay(int (*next)(int), int x) { volatile int kept = leaf(x); return next(kept + x); }
+int spill(int x, int y) { volatile int kept = leaf(x); return kept > y ? twice(y) : y + leaf(kept); }
 extern long limit, totals[];
 long sum(const short *each, int x) { long all = 0; while (x--) all += each[x] * totals[x]; return all % limit; }`;
 
@@ -58,8 +60,46 @@ int pick(int, int);
 void release(int *x) { *x = 0; }
 int apply(int (*f)(int), double x) { return f(x); }
 long limit = 1, totals[4];
+int one(void) { return 1; }
+int two(void) { return 2; }
+int three(void) { return 3; }
+int (*counts[])(void) = { one, two, three };
+int visit(int (**each)(void), int x) { if (x < 0) return x; release(&x); return each[x]() + apply((void *)two, x); }
 struct { void (*release)(int *); } methods = { release };
 int main(int count, char **words) { return pick(count, **words); }`;
+
+/** As libraries have it: data and a table among the code, vectors, aliases and a local call. */
+const ASSEMBLY = `
+#ifdef __x86_64__
+.globl mix, other, bare
+.type mix, @function
+.type other, @function
+mix: other:
+  push %rbx
+  lea .Lkeys(%rip), %rbx
+  mov 8(%rbx), %eax
+  vpxor (%rbx,%rdi), %ymm0, %ymm1
+  aesenc 16(%rbx), %xmm0
+  call round
+  pop %rbx
+  rep ret
+.size mix, . - mix
+.type round, @function
+round:
+  lea .Lkeys + 128(%rip), %rax
+  movzbl -128(%rax,%rdi), %eax
+  lea .Lcases(%rip), %rcx
+  movslq (%rcx,%rax,4), %rax
+  add %rcx, %rax
+  jmp *%rax
+1: ret
+.size round, . - round
+.p2align 4
+.Lcases: .long 1b - .Lcases
+.Lkeys: .fill 40, 4, 0x5a827999
+.asciz "keys"
+bare: ret
+#endif`;
 
 /** Without a C compiler, the caches are left to the user's first runs. */
 function warmUp(command) {
@@ -71,9 +111,12 @@ function warmUp(command) {
   // As in a distribution's library, nothing says which compiler made it.
   run([...compile, 'program.o', '-fno-ident'], PROGRAM);
   run([...compile, 'data.o'], 'int unchanged = 1;');
-  run(['ar', 'rcs', 'libwarm.a', 'library.o', 'data.o']);
+  run('cc -c -x assembler-with-cpp - -o hand-written-assembly.o'.split(' '), ASSEMBLY);
+  run(['ar', 'rcs', 'libwarm.a', 'library.o', 'data.o', 'hand-written-assembly.o']);
   own('link -q --jump-table --pad 16,8 --cache-dir cache -- cc program.o -L. -lwarm -o program');
-  own('--pad 5 libwarm.a program.o');
+  run(['cp', 'library.o', 'output.o']);
+  own('library.o -o output.o');
+  own('--pad 5 --jump-table --out-dir padded libwarm.a program.o');
   fs.rmSync(cwd, { recursive: true });
 }
 

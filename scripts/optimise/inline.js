@@ -73,16 +73,29 @@ class Inliner {
     const steps = [];
     const names = new Map();
     if (receiver) names.set('this', this.bind(receiver, scope, steps));
-    callee.parameters.forEach(({ name }, at) =>
-      names.set(symbolOf(this.checker, name), this.bind(args[at], scope, steps)),
-    );
-    return `(${[...steps, this.expand(callee, names, node, scope)]})`;
+    const values = args.map((each) => this.bind(each, scope, steps));
+    const inner = { ...scope, names, site: scope.site ?? node };
+    callee.parameters.forEach(({ name }, at) => this.declare(name, name, values[at], inner, steps));
+    return `(${[...steps, this.statements(callee.body.statements, inner)]})`;
   }
 
   /** The text that stands for the value of `node` once `steps` have run. */
   bind(node, scope, steps) {
     const text = this.print(node, scope);
     return this.small.isFixed(node) ? `(${text})` : this.keep(text, scope, steps);
+  }
+
+  /** Gives `value` to a name, or its fields to those of a pattern. `typed` is a node of its type. */
+  declare(name, typed, value, scope, steps) {
+    const { names, site } = scope;
+    if (ts.isIdentifier(name)) names.set(symbolOf(this.checker, name), value);
+    for (const { variable, key, getter } of this.small.fieldsOf(name, typed) ?? []) {
+      const field =
+        getter && this.small.fits(getter, site)
+          ? this.expand(getter, new Map([['this', value]]), site, scope)
+          : `${value}.${key}`;
+      names.set(symbolOf(this.checker, variable), this.keep(field, scope, steps));
+    }
   }
 
   keep(text, scope, steps) {
@@ -115,12 +128,7 @@ class Inliner {
     }
     for (const { name, initializer } of first.declarationList?.declarations ?? []) {
       const value = this.bind(initializer, scope, steps);
-      if (ts.isIdentifier(name)) scope.names.set(symbolOf(this.checker, name), value);
-      for (const { variable, key } of this.small.fieldsOf(name, initializer) ?? [])
-        scope.names.set(
-          symbolOf(this.checker, variable),
-          this.keep(`${value}.${key}`, scope, steps),
-        );
+      this.declare(name, initializer, value, scope, steps);
     }
     return `(${[...steps, this.statements(rest, scope)]})`;
   }

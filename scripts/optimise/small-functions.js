@@ -146,8 +146,9 @@ class SmallFunctions {
   findOuterNames(callee) {
     const { body, parameters, asteriskToken } = callee;
     if (!body || asteriskToken || hasModifier(callee, ts.ModifierFlags.Async)) return null;
-    if (!parameters.every(isPlainName) || !body.statements.every((each) => this.isSimple(each)))
-      return null;
+    const isFlat = (each) => !each.initializer && this.fieldsOf(each.name, each.name);
+    if (!parameters.every((each) => isPlainName(each) || isFlat(each))) return null;
+    if (!body.statements.every((each) => this.isSimple(each))) return null;
     const nodes = [...nodesIn(body)];
     const isWanted = ts.getJSDocTags(callee).some(({ tagName }) => tagName.text === 'inline');
     if ((nodes.length > LARGEST_BODY && !isWanted) || nodes.some(needsItsOwnFunction)) return null;

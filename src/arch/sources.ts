@@ -77,6 +77,8 @@ export interface InstructionStarts {
   readonly bytes: Uint8Array;
   /** The length of the instruction that starts here, or 0. */
   lengthAt(offset: number): number;
+  /** The start of the instruction that covers `offset`, or -1. */
+  instructionAt(offset: number): number;
   isTarget(offset: number): boolean;
 }
 

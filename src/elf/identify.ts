@@ -59,7 +59,6 @@ function describeElf(bytes: Uint8Array): InputError {
   if (bits === 64 && order === 'little' && (number === EM.X86_64 || number === EM.AARCH64)) {
     return new InputError('a core dump or other ELF file that is no object; give a .o or .a file');
   }
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- on demand, and synchronous
   const { constants } = require('elfy') as Elfy;
   const machine = NEWER_MACHINES[number] ?? constants.machine[number] ?? `number ${number}`;
   return new InputError(

@@ -12,7 +12,7 @@ import type { Settings } from '../settings';
 import { analyse, type AnalysisOptions } from './analysis/analyse';
 import { pinSection } from './analysis/model/pin-code';
 import type { RewriteContext } from './context';
-import { PLANNERS } from './features/all';
+import { planFeatures } from './features/all';
 import { finishKernelObject, SIGNATURE_REMOVED } from './kernel/finish';
 import { settingsFor } from './kernel/options';
 import { planAlignment } from './layout/alignment';
@@ -154,7 +154,7 @@ function planAndLayOut(input: PlannerInput): Layout[] {
   const { arch } = input.analysis;
   for (let attempt = 1; ; attempt++) {
     const plan = input.startOver();
-    for (const planFeature of PLANNERS) planFeature(input);
+    planFeatures(input);
     input.forgetFlow();
 
     const layouts = plan.sections.map((section) => {

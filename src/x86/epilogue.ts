@@ -4,10 +4,13 @@
  *
  * Invariant: they pass only instructions of which `trace` in `sources.ts` would say the same.
  */
+import { Kind, kindOf } from '../arch/instruction';
 import { type InstructionStarts, Place, type Sources, wordAt } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
-import { ONE_BYTE, Shape, TWO_BYTE } from './decoder/opcodes';
+import { decode } from './decoder/decode';
 import { Op } from './idioms';
+import { Reg } from './registers/fields';
+import { mayUse } from './registers/may-use';
 
 const RSP = 4;
 const POP = 0x58;
@@ -15,63 +18,22 @@ const REX_B = 0x41;
 const REX_W = 0x48;
 const ADD_TO_RSP = 0xc4;
 const SIB_OF_RSP = 0x24;
-const LONGEST_INSTRUCTION = 15;
-
-const enum Names {
-  /** It may use the stack without naming it, or is no plain instruction. */
-  Anything,
-  /** Its registers are fixed, and none is %rsp. */
-  Others,
-  /** It uses %rsp only if ModRM or SIB says so. */
-  ByModRM,
-}
-
-/** By opcode, plus 256 behind 0f. */
-const NAMES = new Uint8Array(512);
-for (let opcode = 0; opcode < 256; opcode++) {
-  const shape = ONE_BYTE[opcode];
-  if (shape === Shape.ModRM || shape === Shape.ModRMImm8 || shape === Shape.ModRMImmZ)
-    NAMES[opcode] = Names.ByModRM;
-  else if (opcode < 0x40 && (shape === Shape.Imm8 || shape === Shape.ImmZ))
-    NAMES[opcode] = Names.Others;
-  // System instructions come first, and some of them switch stacks.
-  if (opcode >= 0x10 && TWO_BYTE[opcode] === Shape.ModRM) NAMES[256 + opcode] = Names.ByModRM;
-}
-NAMES[Op.Lea] = NAMES[0xf6] = NAMES[0xf7] = NAMES[Op.MovImmediate] = NAMES[0x11f] = Names.ByModRM;
-NAMES.fill(Names.Others, 0xb8, 0xc0).fill(Names.Others, 0x98, 0x9a);
-NAMES[0xb8 + RSP] = Names.Anything;
-const XBEGIN = 0xf8;
-
-/** True only if the instruction is no call or jump, and names neither %rsp nor memory through it. */
-export function leavesStackAlone(bytes: Uint8Array, start: number): boolean {
-  let at = start;
-  let opcode = bytes[at++]!;
-  while (ONE_BYTE[opcode] === Shape.Prefix || ONE_BYTE[opcode] === Shape.Rex) opcode = bytes[at++]!;
-  if (opcode === 0x0f) opcode = 256 + bytes[at++]!;
-  if (NAMES[opcode] !== Names.ByModRM) return NAMES[opcode] === Names.Others;
-  const modrm = bytes[at]!;
-  // REX is not asked, so %r12 is taken for %rsp.
-  if ((modrm & 0x38) === RSP << 3 || (modrm === XBEGIN && opcode === Op.MovImmediate)) return false;
-  return (modrm & 7) !== RSP || (modrm < 0xc0 && (bytes[at + 1]! & 7) !== RSP);
-}
 
 export function skipEpilogue(code: InstructionStarts, end: number, sources: Sources): number {
   const { bytes } = code;
   let released = sources.inputs[0]! >> Place.OffsetShift;
   let at = end;
   while (!code.isTarget(at)) {
-    let length = 1;
-    while (length < LONGEST_INSTRUCTION && length < at && code.lengthAt(at - length) === 0)
-      length++;
-    const start = at - length;
-    if (start < 0 || code.lengthAt(start) !== length) break;
+    const start = code.instructionAt(at - 1);
+    if (start < 0 || kindOf(decode(bytes, start, bytes.length)) >= Kind.Call) break;
+    const length = at - start;
     const first = bytes[start]!;
     const last = bytes[at - 1]!;
     const isPop = length === 1 || (length === 2 && first === REX_B);
     const isAdd = first === REX_W && bytes[start + 1] === Op.Group1Byte && last < 0x80;
     if (isPop && last >> 3 === POP >> 3) released += 8;
     else if (isAdd && bytes[start + 2] === ADD_TO_RSP) released += last;
-    else if (!leavesStackAlone(bytes, start)) break;
+    else if (mayUse(bytes, start) & Reg.Rsp) break;
     at = start;
   }
   sources.inputs[0] = wordAt(RSP, released);

@@ -14,7 +14,8 @@ import { isAbsoluteMove } from './decoder/operands';
 import { mayReplaceReturnAddress, skipEpilogue } from './epilogue';
 import { Op } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
-import { mayUse, registerUse } from './registers/remembered-use';
+import { mayUse } from './registers/may-use';
+import { registerUse } from './registers/remembered-use';
 
 const RSP = 4;
 /** Stands for the base of an operand that has none. */

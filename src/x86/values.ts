@@ -10,10 +10,9 @@ import {
 import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
 import { NONE, type Operands, readOperands } from './decoder/operands';
-import { leavesStackAlone } from './epilogue';
 import { displacementOf, immediateOf, moveDestination, Op, sumDestination } from './idioms';
-import { Fields, NO_REGISTER, Prefix } from './registers/fields';
-import { mayUse } from './registers/vector-use';
+import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
+import { mayUse } from './registers/may-use';
 
 const ADD_TO_RAX = 0x05;
 const SUB_FROM_RAX = 0x2d;
@@ -22,6 +21,7 @@ const MOVABS_LENGTH = 10;
 const MOVQ_TO_VECTOR = 0x0f6e;
 const NEG = 3;
 const PUSH = 0x50;
+const REX_B = 0x41;
 const RSP = 4;
 const RBP = 5;
 /** `or` and `xor`, in both directions. */
@@ -194,16 +194,10 @@ export const valueTracker: ValueTracker = {
   constantOf,
 };
 
-/** Rules out, without decoding, the pushes and the arithmetic that most functions start with. */
-function mayReachStack(code: Uint8Array, start: number): boolean {
-  const at = code[start]! >> 4 === 4 ? start + 1 : start;
-  const opcode = code[at]!;
-  if (opcode === Op.Group1Byte && code[at + 1]! >= 0xc0) return false;
-  return opcode >> 3 !== PUSH >> 3 && !leavesStackAlone(code, start);
-}
-
 export function useOfReturnAddress(code: Uint8Array, at: number): Step {
-  if (!mayReachStack(code, at)) return Step.None;
+  // Most functions start with a push, or with something that leaves the stack alone.
+  const first = code[code[at] === REX_B ? at + 1 : at]!;
+  if (first >> 3 === PUSH >> 3 || !(mayUse(code, at) & Reg.Rsp)) return Step.None;
   const operands = readOperands(code, at);
   const { opcode, base } = operands;
   if (opcode >> 3 === 0x58 >> 3) return Step.Move;

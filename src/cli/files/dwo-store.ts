@@ -101,7 +101,6 @@ export class DwoStore implements DwoFiles {
   }
 
   private hashedPath(old: DwoName, original: Candidate | undefined, bytes: Uint8Array): string {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- few runs get here
     const { createHash } = require('node:crypto') as typeof import('node:crypto');
     const hash = createHash('sha256').update(bytes).digest('hex').slice(0, HASH_LENGTH);
     return `${this.directoryFor(old, original)}/${stemOf(old.name)}.${hash}.dwo`;

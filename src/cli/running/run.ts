@@ -95,7 +95,8 @@ class Run {
       return { path, output, status: 'unchanged', written: false, objects: [], ignoredMembers: [] };
     });
     const threads = await countThreads(this.bytesLeft, this.options.jobs);
-    await tuneOptimiser(this.bytesLeft, threads);
+    const isOneObject = files.length === 1 && files[0]!.path.endsWith('.o');
+    await tuneOptimiser(this.bytesLeft, threads, isOneObject);
     if (this.rewriter.needsFacts && !this.setup.facts)
       this.targets.forEach((target, i) => this.learn(target, files[i]!));
     if (threads > 1) await this.startWorkers(threads - 1);

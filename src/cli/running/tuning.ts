@@ -2,7 +2,7 @@
  * How a run uses the machine. A run is over in seconds, so V8's optimising compiler is a large
  * part of its cost: each thread compiles the engine for itself, on another core.
  */
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { runInNewContext } from 'node:vm';
 
 /** From this much input on, V8 would start to optimise, and the exit would wait for it. */
@@ -30,6 +30,7 @@ const NEWEST_KNOWN_V8 = 13;
 
 /** Low enough to leave the main thread its core, high enough to get a share of a busy machine. */
 const BACKGROUND_NICENESS = 10;
+const LARGEST_NICENESS = 19;
 
 let hasChangedFlags = false;
 let isCacheWanted = false;
@@ -51,7 +52,11 @@ export function prepareForCaching(): void {
   isCacheWanted = true;
 }
 
-export async function tuneOptimiser(totalBytes: number, threads: number): Promise<void> {
+export async function tuneOptimiser(
+  totalBytes: number,
+  threads: number,
+  isOneObject = false,
+): Promise<void> {
   const isShort = totalBytes < OPTIMISED_BYTES;
   if (hasChangedFlags) setV8Flag('--opt');
   if (totalBytes < SELECTIVE_BYTES || (isShort && isCacheWanted)) return;
@@ -64,7 +69,7 @@ export async function tuneOptimiser(totalBytes: number, threads: number): Promis
     // A collection would wait for helpers that the optimiser, or a parallel build, has crowded out.
     setV8Flag('--no-parallel-scavenge');
   } else SMALL_INLINING.forEach(setV8Flag);
-  if (totalBytes < HUGE_OBJECT_BYTES) putOffCollections(isShort);
+  if (totalBytes < HUGE_OBJECT_BYTES) putOffCollections(isShort || isOneObject);
   // Only the hottest functions repay it: this saves 45 % of the CPU on Lua's archive of 400 kB.
   // A link tunes once for what it learns, and again for what it rewrites.
   if (isShort !== isSelective) delayOptimiser(isShort ? 4.5 : 1);
@@ -74,8 +79,8 @@ export async function tuneOptimiser(totalBytes: number, threads: number): Promis
 /**
  * V8's first full collection comes early, and drops the optimised code for every class of which no
  * object is alive just then: a tenth of the CPU on libcrypto.a. So it is done before there is any
- * such code, and told to put the next far off. A short run can end without one, if it has few of
- * the small collections, each of which brings it nearer.
+ * such code, and told to put the next far off. A short run, or one on a single object, can end
+ * without one, if it has few of the small collections, each of which brings it nearer.
  */
 function putOffCollections(isShort: boolean): void {
   setV8Flag(`--semi-space-growth-factor=${isShort ? 16 : 8}`);
@@ -117,7 +122,6 @@ const knowsV8 = () => parseInt(process.versions.v8) <= NEWEST_KNOWN_V8;
 
 function setV8Flag(flag: string): void {
   if (!knowsV8()) return;
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- on demand, and synchronous
   (require('node:v8') as typeof import('node:v8')).setFlagsFromString(flag);
   hasChangedFlags = true;
 }
@@ -129,7 +133,12 @@ function setV8Flag(flag: string): void {
 async function lowerBackgroundThreads(): Promise<void> {
   const { getPriority, setPriority } = await import('node:os');
   try {
-    const niceness = Math.min(getPriority() + BACKGROUND_NICENESS, 19);
+    // With nobody else to yield to, the lowest priority gains up to 4 % more.
+    const isIdle = readFileSync('/proc/loadavg', 'utf8').includes(' 1/');
+    const niceness = Math.min(
+      getPriority() + (isIdle ? LARGEST_NICENESS : BACKGROUND_NICENESS),
+      LARGEST_NICENESS,
+    );
     const threads = readdirSync('/proc/self/task').map(Number);
     // In a sandbox that shows another namespace's /proc, these numbers mean other processes.
     if (!threads.includes(process.pid)) return;

@@ -2,7 +2,6 @@
  * Compressed debug sections: SHF_COMPRESSED with zlib or zstd, and GNU's older `.zdebug_*`.
  * A changed zstd section is written back with zlib, which every reader of zstd sections reads too.
  */
-/* eslint-disable @typescript-eslint/no-require-imports -- most runs need neither library */
 import { matchesAt, readU32, readU64, TWO_TO_32, write32, write64 } from '../../bytes/integers';
 import { ByteReader } from '../../bytes/reader';
 import { SHF } from '../../elf/constants';

@@ -21,7 +21,6 @@ const KNOWN_KINDS = /^(info|loc|(loc|rng)lists|abbrev|types|line|str|str_offsets
 const KEPT_FLAGS = SHF.MERGE | SHF.STRINGS | SHF.COMPRESSED | SHF.EXCLUDE;
 
 /** Loaded late, since few runs meet split DWARF. */
-// eslint-disable-next-line @typescript-eslint/no-require-imports
 const crypto = () => require('node:crypto') as typeof import('node:crypto');
 
 export class Dwo {

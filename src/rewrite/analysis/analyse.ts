@@ -32,12 +32,13 @@ import { ControlLog } from './model/control-log';
 import type { KernelFacts } from './model/kernel';
 import { pinBody } from './model/pin-code';
 import { Twins } from './model/twins';
-import { adoptTables, declareTables, findComputedJumps } from './offset-tables/find';
 import { attachInstruction, markRelocations } from './references/from-code';
 import { readTables } from './references/from-data';
 import { resolvePointerTables } from './references/pointer-tables';
 import { findLabelArithmetic } from './switches/label-arithmetic';
 import { readSwitchTables } from './switches/switch-tables';
+
+const offsetTables = () => require('./offset-tables/find') as typeof import('./offset-tables/find');
 
 export interface AnalysisOptions {
   /** The names under which this run writes patch records. */
@@ -144,7 +145,9 @@ function decode(
   const gaps = new GapClassifier(analysis, decoder);
   classifyAllGaps(regions, gaps);
 
-  const computed = options.editsInside ? findComputedJumps(analysis) : [];
+  if (!options.editsInside) return;
+  const { adoptTables, declareTables, findComputedJumps } = offsetTables();
+  const computed = findComputedJumps(analysis);
   if (computed.length === 0) return;
   for (const found of computed) {
     declareTables(found);

@@ -19,8 +19,7 @@ const HOOK = '__fentry__';
 const LOCATIONS = '__mcount_loc';
 
 export function planFentry(input: PlannerInput): void {
-  const { analysis, settings, plan, additions } = input;
-  if (!settings.fentry) return;
+  const { analysis, plan, additions } = input;
   const call = analysis.arch.hookCoder.fentryCall;
   if (!call) {
     throw new InputError(

@@ -13,7 +13,6 @@ import type { PlannerInput } from '../planning/planner-input';
 const ENTRY_ALIGNMENT = 16;
 
 export function planHotpatch(input: PlannerInput): void {
-  if (!input.settings.hotpatch) return;
   const { plan, analysis } = input;
   const coder = analysis.arch.hotpatchCoder;
   if (!coder) {

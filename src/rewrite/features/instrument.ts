@@ -14,8 +14,8 @@ const ENTER_HOOK = '__cyg_profile_func_enter';
 const EXIT_HOOK = '__cyg_profile_func_exit';
 
 export function planInstrumentation(input: PlannerInput): void {
-  const { analysis, settings, plan } = input;
-  if (!settings.instrumentFunctions || input.selected.length === 0) return;
+  const { analysis, plan } = input;
+  if (input.selected.length === 0) return;
   const hooks = new HookFunctions(analysis, [ENTER_HOOK, EXIT_HOOK]);
   const entering = countUses(analysis, [ENTER_HOOK, `${KEEPER_PREFIX}enter`]);
   const leaving = countUses(analysis, [EXIT_HOOK, `${KEEPER_PREFIX}exit`]);

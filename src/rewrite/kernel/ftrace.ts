@@ -18,9 +18,9 @@ import { addFentryVersion } from './versions';
 
 /** `--fentry`. The call goes before any pad, since ftrace ignores one that is further in. */
 export function planKernelFentry(input: PlannerInput): void {
-  const { analysis, settings, plan, additions } = input;
+  const { analysis, plan, additions } = input;
   const call = analysis.arch.hookCoder.fentryCall;
-  if (!settings.fentry || !analysis.kernel || !call) return;
+  if (!analysis.kernel || !call) return;
   const hooks = new HookFunctions(analysis, [FENTRY]);
   const calling = countUses(analysis, [FENTRY]);
   const added = new Map<Code, Placed[]>();

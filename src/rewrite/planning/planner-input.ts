@@ -10,16 +10,19 @@ import { isEhFrame } from '../../unwind/eh-frame';
 import type { Analysis } from '../analysis/model/analysis';
 import { type FunctionRegion, type Reference, type Region, Use } from '../analysis/model/code';
 import type { RewriteContext } from '../context';
-import { Usages } from '../features/jump-table/uses';
-import { CallProtections } from '../features/local-calls/protections';
-import { ReturnPathFinder, type ReturnPaths } from '../flow/return-paths';
+import type { Usages } from '../features/jump-table/uses';
+import type { CallProtections } from '../features/local-calls/protections';
+import type { ReturnPathFinder, ReturnPaths } from '../flow/return-paths';
 import { Surroundings } from '../flow/surroundings';
 import { usesBti } from '../kernel/entries';
-import { KernelWrappers } from '../kernel/wrappers';
-import { Conventions } from '../scratch-live/conventions';
+import type { KernelWrappers } from '../kernel/wrappers';
+import type { Conventions } from '../scratch-live/conventions';
 import { ScratchLive } from '../scratch-live/find';
 import { Additions } from './additions';
 import { Plan, whyNotAtEntry } from './plan';
+
+/** Plain padding needs none of these, so they are loaded on demand. */
+const analyses = () => require('./analyses') as typeof import('./analyses');
 
 /** What a feature's planner works with. */
 export class PlannerInput {
@@ -101,7 +104,7 @@ export class PlannerInput {
   }
 
   usages(): Usages {
-    return (this.takenAddresses ??= new Usages(this.analysis));
+    return (this.takenAddresses ??= new (analyses().Usages)(this.analysis));
   }
 
   scratchLive(): ScratchLive {
@@ -118,11 +121,11 @@ export class PlannerInput {
   }
 
   returnPathsOf(owner: Region): ReturnPaths {
-    return (this.returnPaths ??= new ReturnPathFinder(this.analysis)).of(owner);
+    return (this.returnPaths ??= new (analyses().ReturnPathFinder)(this.analysis)).of(owner);
   }
 
   conventions(): Conventions {
-    return (this.departures ??= new Conventions(this.surroundings()).meet(
+    return (this.departures ??= new (analyses().Conventions)(this.surroundings()).meet(
       this.context.facts?.expectations,
     ));
   }
@@ -134,7 +137,7 @@ export class PlannerInput {
       region.functionIndex >= 0 &&
       isSelected(this.settings, region.symbol!) &&
       !whyNotAtEntry(region);
-    return (this.protection ??= new CallProtections(
+    return (this.protection ??= new (analyses().CallProtections)(
       this.surroundings(),
       this.conventions(),
       mayGetHook,
@@ -142,7 +145,7 @@ export class PlannerInput {
   }
 
   kernelWrappers(): KernelWrappers {
-    return (this.wrappers ??= new KernelWrappers(this.analysis));
+    return (this.wrappers ??= new (analyses().KernelWrappers)(this.analysis));
   }
 
   /** The calls and jumps that an earlier run has sent behind the function's pad. */

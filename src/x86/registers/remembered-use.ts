@@ -4,7 +4,7 @@
  *
  * Invariant: two instructions have the same key only if `findRegisterUse` says the same of both.
  */
-import { ALL_REGISTERS, type FileUse, type RegisterUse } from '../../arch/register-use';
+import type { FileUse, RegisterUse } from '../../arch/register-use';
 import { ONE_BYTE, Shape, TWO_BYTE } from '../decoder/opcodes';
 import { findRegisterUse } from './use';
 
@@ -87,14 +87,6 @@ function store(use: FileUse, at: number): void {
 
 function slotOf(key: number): number {
   return Math.imul(key, 0x9e3779b1 | 0) >>> (32 - SLOT_BITS);
-}
-
-/** At least the general registers that the instruction reads or writes. A quick way to pass it. */
-export function mayUse(code: Uint8Array, at: number): number {
-  const key = keyOf(code, at);
-  const row = SLOTS[slotOf(key)]! * Row.Size;
-  if (key === NO_KEY || ROWS[row] !== key) return ALL_REGISTERS;
-  return ROWS[row + Row.General]! | ROWS[row + Row.General + 3]!;
 }
 
 export function registerUse(code: Uint8Array, at: number, use: RegisterUse): void {

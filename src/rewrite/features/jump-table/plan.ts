@@ -24,8 +24,7 @@ const LINKER_MARK =
   /^(?:__(?:(?:preinit|init|fini)_array|rela?_iplt)_(?:start|end)|__(?:bss|ehdr|executable|data)_start|_{0,2}e(?:text|data|nd)|_DYNAMIC|_binary_.*_(?:start|end|size))$/;
 
 export function planJumpTable(input: PlannerInput): void {
-  const { analysis, settings, plan } = input;
-  if (!settings.jumpTable && settings.jumpTableFor.isEmpty) return;
+  const { analysis, plan } = input;
   const usages = input.usages();
   const kept = new KeptAddresses(analysis, usages, input.context.facts?.isForExecutable);
   const chooser = new StubChooser(input, kept);

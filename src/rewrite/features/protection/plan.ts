@@ -26,7 +26,6 @@ type Obstacle = SkipReason | 'left-out' | undefined;
 export function planProtection(input: PlannerInput): void {
   const { analysis, settings, plan } = input;
   const { landingPads, shadowStack, returnSigning, needsAArch64 } = settings.protection;
-  if (!landingPads && !shadowStack && !returnSigning) return;
   const { object } = analysis;
   if (needsAArch64 && object.machine !== 'aarch64')
     throw new InputError('--branch-protection is for AArch64; on x86-64 use --cf-protection');

@@ -18,7 +18,7 @@ import { type PlannedSled, SledTable, writeSledMaps } from './map';
 
 export function planXRay(input: PlannerInput): void {
   const { analysis, settings, plan } = input;
-  if (!settings.xray || input.selected.length === 0) return;
+  if (input.selected.length === 0) return;
   const present = countExistingSleds(analysis);
   const tables = new Map<Code, SledTable>();
   for (const region of input.selected) {
