@@ -60,6 +60,12 @@ export function frameWord(offset: number, isFromFramePointer: boolean): number {
   return ((offset & 0xfffffff) << 1) | Number(isFromFramePointer);
 }
 
+/**
+ * In a result of `mayUse` other than ALL_REGISTERS: the instruction reads just those integer
+ * registers, to make an address, and writes none.
+ */
+export const ONLY_AS_ADDRESS = 1 << 30;
+
 export interface ValueTracker {
   /** At least the general registers that the instruction reads or writes. */
   mayUse(code: Uint8Array, at: number): number;

@@ -4,6 +4,8 @@
  */
 const SLAB_BYTES = 128 * 1024;
 const LARGEST_SHARED = SLAB_BYTES / 4;
+/** Further slabs are left to the collector, which can free them while the work goes on. */
+const MOST_LENT_SLABS = 16;
 
 export const NO_WORDS = new Int32Array(0);
 
@@ -11,12 +13,40 @@ let slab = new ArrayBuffer(0);
 let slabBytes = new Uint8Array(slab);
 let slabUsed = 0;
 
-function reserve(size: number): number {
-  if (slabUsed + size > slabBytes.length) {
-    slab = new ArrayBuffer(SLAB_BYTES);
-    slabBytes = new Uint8Array(slab);
-    slabUsed = 0;
+/** Inside `withScratchSlabs`, the slabs that have been taken. */
+let lent: Uint8Array<ArrayBuffer>[] | undefined;
+/** Zeroed. */
+const spare: Uint8Array<ArrayBuffer>[] = [];
+
+/**
+ * Takes back the slabs that `work` has used, so it must let no array from here outlive it. Fresh
+ * pages for each member would add 3 % to the time for an archive.
+ */
+export function withScratchSlabs<T>(work: () => T): T {
+  const outer = { slabBytes, slabUsed, lent };
+  const taken: typeof spare = (lent = []);
+  // So that even an empty array starts a slab of its own.
+  slabUsed = SLAB_BYTES + 1;
+  try {
+    return work();
+  } finally {
+    for (const each of taken)
+      spare.push(each.fill(0, 0, each === slabBytes ? slabUsed : undefined));
+    ({ slabBytes, slabUsed, lent } = outer);
+    slab = slabBytes.buffer;
   }
+}
+
+function startSlab(): void {
+  const isLent = lent !== undefined && lent.length < MOST_LENT_SLABS;
+  slabBytes = (isLent && spare.pop()) || new Uint8Array(SLAB_BYTES);
+  if (isLent) lent!.push(slabBytes);
+  slab = slabBytes.buffer;
+  slabUsed = 0;
+}
+
+function reserve(size: number): number {
+  if (slabUsed + size > slabBytes.length) startSlab();
   const start = slabUsed;
   slabUsed += (size + 7) & ~7;
   return start;

@@ -1,4 +1,5 @@
 /** The pipeline: read, analyse, plan, lay out, fix up, write. */
+import { withScratchSlabs } from '../bytes/pool';
 import { ET } from '../elf/constants';
 import { withoutSignatures } from '../elf/module-signature';
 import type { ElfObject } from '../elf/object';
@@ -48,10 +49,13 @@ export function rewriteObject(
   context: RewriteContext,
   studies?: Studies,
 ): RewrittenObject {
-  const { object, report } = editObject(bytes, settings, context, studies);
-  if (!report.changed) return { bytes, report };
-  if (object.bytes.length < bytes.length) report.warnings.push(SIGNATURE_REMOVED);
-  return { bytes: writeObject(object), report };
+  // A report is plain data, and what is written has a buffer of its own.
+  return withScratchSlabs(() => {
+    const { object, report } = editObject(bytes, settings, context, studies);
+    if (!report.changed) return { bytes, report };
+    if (object.bytes.length < bytes.length) report.warnings.push(SIGNATURE_REMOVED);
+    return { bytes: writeObject(object), report };
+  });
 }
 
 /** How many bytes a rewrite would add to the object's code, without taking the memory for them. */

@@ -63,9 +63,16 @@ const ATTACHED: StaleTable = {
   wayOut: 'build without it, or remove it with objcopy',
 };
 
+const ANY_PREFIX = new RegExp(`^(${TABLES.map(({ prefix }) => prefix).join('|')})`);
+
+function tableNamedBy({ name }: Section): StaleTable | undefined {
+  return ANY_PREFIX.test(name) ? TABLES.find(({ prefix }) => name.startsWith(prefix)) : undefined;
+}
+
 function tableOf(section: Section): StaleTable | undefined {
   if (section.removed) return undefined;
-  for (const table of TABLES) if (section.nameStartsWith(table.prefix)) return table;
+  const named = tableNamedBy(section);
+  if (named) return named;
   if (section.isLoaded)
     return section.nameStartsWith(LOADED_DWARF.prefix) ? LOADED_DWARF : undefined;
   return section.link !== 0 && !section.relocations && !isDebugSection(section)
@@ -74,7 +81,7 @@ function tableOf(section: Section): StaleTable | undefined {
 }
 
 export function isRefusedByName(section: Section): boolean {
-  return TABLES.some(({ prefix }) => section.nameStartsWith(prefix));
+  return tableNamedBy(section) !== undefined;
 }
 
 /** Debug information in a format other than DWARF. */

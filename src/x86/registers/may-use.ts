@@ -5,6 +5,7 @@
  * Invariant: it leaves out no integer register that `findRegisterUse` knows the instruction to use.
  */
 import { ALL_REGISTERS } from '../../arch/register-use';
+import { ONLY_AS_ADDRESS } from '../../arch/values';
 import { Reg } from './fields';
 
 /** Where an opcode names integer registers. The low 16 bits are those that it implies. */
@@ -89,5 +90,6 @@ export function mayUse(code: Uint8Array, start: number): number {
     const index = ((sib >> 3) & 7) | ((rex & 2) << 2);
     used |= (1 << ((sib & 7) | high)) | (index === 4 ? 0 : 1 << index);
   } else if ((modrm & 0xc7) !== 5) used |= 1 << ((modrm & 7) | high);
+  if (names === Names.Vector) return used | ONLY_AS_ADDRESS;
   return used | named | (names & Names.Bytes && rex === 0 ? named >> 4 : 0);
 }

@@ -3,7 +3,7 @@ import type { Architecture } from '../../../arch/architecture';
 import { registersOf } from '../../../arch/convention';
 import { endsFlow, fieldOffsetOf, isCall, Kind, kindOf, lengthOf } from '../../../arch/instruction';
 import { ALL_REGISTERS, RegisterUse } from '../../../arch/register-use';
-import { IN_MEMORY, Operation, Step, ValueStep } from '../../../arch/values';
+import { IN_MEMORY, ONLY_AS_ADDRESS, Operation, Step, ValueStep } from '../../../arch/values';
 import { append, NOTHING } from '../../../lists';
 import { endOfNops } from '../code/existing-pads';
 import { innerTarget } from '../code/inner-branches';
@@ -190,7 +190,13 @@ class Walk {
       const instruction = arch.decode(code.bytes, at, limit);
       const kind = kindOf(instruction);
       const next = at + lengthOf(instruction);
-      if (arch.valueTracker.mayUse(code.bytes, at) & mask) {
+      const used = arch.valueTracker.mayUse(code.bytes, at);
+      if (used & mask && used >= ONLY_AS_ADDRESS) {
+        // Vector code goes through a table with hundreds of these.
+        use.general.overwrites = 0;
+        arch.valueTracker.step(code.bytes, at, register, result);
+        this.apply(at, next, offset, value);
+      } else if (used & mask) {
         arch.convention.registerUse(code.bytes, at, use);
         const isOverwritten = (use.general.overwrites & mask) !== 0;
         if (use.general.reads & mask) {
