@@ -108,9 +108,13 @@ function readSection(bytes: Uint8Array, headers: Int32Array, id: number, names: 
 }
 
 function findSymbolTable(sections: Section[]): number {
-  const tables = sections.filter((section) => section.type === SHT.SYMTAB);
-  if (tables.length > 1) throw malformed('it has more than one symbol table');
-  return tables[0]?.id ?? 0;
+  let found = 0;
+  for (const { id, type } of sections) {
+    if (type !== SHT.SYMTAB) continue;
+    if (found !== 0) throw malformed('it has more than one symbol table');
+    found = id;
+  }
+  return found;
 }
 
 /**

@@ -59,8 +59,15 @@ export class CodeSymbol {
   }
 
   get isGlobal(): boolean {
-    if (!this.aliased) return !this.table.isLocal(this.id);
-    return this.aliased.some((id) => !this.table.isLocal(id));
+    return this.aliased ? this.hasAlias(false) : !this.table.isLocal(this.id);
+  }
+
+  get hasLocalName(): boolean {
+    return this.aliased ? this.hasAlias(true) : this.table.isLocal(this.id);
+  }
+
+  private hasAlias(isLocal: boolean): boolean {
+    return this.aliased!.some((id) => this.table.isLocal(id) === isLocal);
   }
 
   addAlias(id: number, role: Role): void {
@@ -98,12 +105,13 @@ export function findCodeSymbols(object: ElfObject, table = object.symbols): Code
   let isOfKernel: boolean | undefined;
   const isKernel = () => (isOfKernel ??= isKernelObject(object));
   const found: CodeSymbol[] = [];
+  let last: CodeSymbol | undefined;
   for (const id of inOrder(ids, compare)) {
     const symbol = new CodeSymbol(table, id, table.size(id), roleOf(table, id, isKernel));
-    const last = found.at(-1);
-    if (last?.start !== symbol.start || last.section !== symbol.section) found.push(symbol);
+    if (last?.start !== symbol.start || last.section !== symbol.section)
+      found.push((last = symbol));
     else if (isPiece(symbol) === isPiece(last)) last.addAlias(id, symbol.role);
-    else if (takesPlaceOf(symbol, last)) found[found.length - 1] = symbol;
+    else if (takesPlaceOf(symbol, last)) found[found.length - 1] = last = symbol;
   }
   return found;
 }

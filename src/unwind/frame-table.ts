@@ -1,4 +1,5 @@
 /** Reads the records of `.eh_frame` and `.debug_frame`, which differ only in their headers. */
+import { readU32, readU64 } from '../bytes/integers';
 import { allocateBytes } from '../bytes/pool';
 import { ByteReader } from '../bytes/reader';
 import {
@@ -142,7 +143,10 @@ function readPersonality(table: FrameTable, reader: ByteReader): boolean {
   return readsGccFormat(object, relocations.table!, pointerAt(table, at), isIndirect);
 }
 
-/** The relocation of a field that is known to hold a pointer, or -1. */
+/**
+ * The relocation of a field that is known to hold a pointer, or -1.
+ * @inline
+ */
 export function pointerAt({ relocations, explained }: FrameTable, at: number): number {
   const relocation = relocations.at(at);
   if (relocation >= 0) explained[relocation] = 1;
@@ -151,9 +155,11 @@ export function pointerAt({ relocations, explained }: FrameTable, at: number): n
 
 function readFrame(table: FrameTable, reader: ByteReader, record: Extent, cie: Cie): void {
   const { relocations, object } = table;
-  const startRelocation = pointerAt(table, reader.skip(cie.addressSize));
-  const lengthField = reader.offset;
-  const length = reader.unsigned(cie.addressSize);
+  const { addressSize } = cie;
+  const lengthField = reader.skip(2 * addressSize) + addressSize;
+  const startRelocation = pointerAt(table, lengthField - addressSize);
+  const { bytes } = table;
+  const length = addressSize === 4 ? readU32(bytes, lengthField) : readU64(bytes, lengthField);
   let lsdaRelocation = -1;
   if (cie.hasAugmentationData) {
     const data = reader.skip(reader.uleb());

@@ -27,10 +27,6 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
   const { code, edits } = section;
   const limit = sectionAlignment(code);
   const mustStayEven = keepPlacesEven(arch, plan, code);
-  /** The largest power of two that divides some offset from `low` to `high`. */
-  const alignmentIn = (low: number, high: number) =>
-    low === 0 ? limit : Math.min(limit, 1 << (31 - Math.clz32((low - 1) ^ high)));
-  const isFree = (offset: number) => !code.pins.at(positionAfter(offset, Side.End));
 
   let modulus = 1;
   let nextHead = code.bytes.length;
@@ -41,8 +37,8 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
     const isData = !region.startsWithCode && (region.findings.keepsTail || codeEnd > start);
 
     if (region.findings.keepsTail || !nextIsFree) {
-      modulus = Math.max(modulus, codeEnd < nextHead ? alignmentIn(codeEnd, nextHead) : 1);
-      if (!isData && codeEnd < nextHead && isFree(codeEnd)) {
+      modulus = Math.max(modulus, codeEnd < nextHead ? alignmentIn(limit, codeEnd, nextHead) : 1);
+      if (!isData && codeEnd < nextHead && isFree(code, codeEnd)) {
         edits.add(new Edit(codeEnd, Slot.Fill, NO_BYTES).alignEnd(modulus, codeEnd));
         modulus = 1;
       }
@@ -51,8 +47,8 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
     }
 
     if (region.findings.holdsData)
-      modulus = Math.max(modulus, alignmentIn(region.padEnd + 1, codeEnd));
-    if (mustStayEven.has(region)) modulus = Math.max(modulus, EVEN);
+      modulus = Math.max(modulus, alignmentIn(limit, region.padEnd + 1, codeEnd));
+    if (mustStayEven?.has(region)) modulus = Math.max(modulus, EVEN);
     const isRealigned =
       entry !== undefined && (start % entry.alignment !== 0 || entry.alignment > limit);
     if ((entry?.shiftsBody || isRealigned) && modulus > arch.unit) {
@@ -64,10 +60,14 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
     }
 
     const head = start - (entry?.oldPrefixLength ?? prefixLengthOf(arch, region));
-    modulus = Math.max(modulus, alignmentIn(start, start), alignmentIn(region.head, region.head));
+    modulus = Math.max(
+      modulus,
+      alignmentIn(limit, start, start),
+      alignmentIn(limit, region.head, region.head),
+    );
     // Data before a function stays right before it, unless the plan puts something between.
     const staysAttached = region.previous?.findings.keepsTail && !entry?.prefix && !isRealigned;
-    nextIsFree = isFree(head) && !staysAttached;
+    nextIsFree = isFree(code, head) && !staysAttached;
     nextHead = head;
     if (!nextIsFree) continue;
     const fill = new Edit(head, Slot.Fill, entry?.prefix ?? NO_BYTES);
@@ -77,6 +77,15 @@ export function planAlignment(arch: Architecture, plan: Plan, section: SectionPl
     if (head > 0 || fill.bytes.length > 0 || isRealigned) edits.add(fill);
     modulus = 1;
   }
+}
+
+/** The largest power of two up to `limit` that divides some offset from `low` to `high`. */
+function alignmentIn(limit: number, low: number, high: number): number {
+  return low === 0 ? limit : Math.min(limit, 1 << (31 - Math.clz32((low - 1) ^ high)));
+}
+
+function isFree({ pins }: Code, offset: number): boolean {
+  return !pins.at(positionAfter(offset, Side.End));
 }
 
 function sectionAlignment({ section }: Code): number {
@@ -110,8 +119,8 @@ function prefixLengthOf(arch: Architecture, region: Region): number {
  * Aligns the input's sleds, and the functions that have neither a symbol nor an unwind entry.
  * Returns the regions in which that must be done by aligning the whole body.
  */
-function keepPlacesEven(arch: Architecture, plan: Plan, code: Code): ReadonlySet<Region> {
-  if (arch.unit >= EVEN) return NO_REGIONS;
+function keepPlacesEven(arch: Architecture, plan: Plan, code: Code): Set<Region> | undefined {
+  if (arch.unit >= EVEN) return undefined;
   let places =
     code.sleds.length > 0 ? new Map(code.sleds.map((at) => [at, Slot.Before])) : undefined;
   for (const region of code.regions) {
@@ -119,7 +128,7 @@ function keepPlacesEven(arch: Architecture, plan: Plan, code: Code): ReadonlySet
       if (mayBeNamelessFunction(region, target)) (places ??= new Map()).set(target, Slot.Fill);
     }
   }
-  if (!places) return NO_REGIONS;
+  if (!places) return undefined;
   const rigid = new Set<Region>();
   for (const [offset, slot] of places) {
     const region = code.regionAt(offset);
@@ -133,5 +142,3 @@ function mayBeNamelessFunction({ code, start, end, symbol, hasFrame }: Region, o
   const isOutside = offset >= end || (!symbol && !hasFrame);
   return isOutside && offset > start && offset % EVEN === 0 && code.isInstruction(offset);
 }
-
-const NO_REGIONS: ReadonlySet<Region> = new Set();

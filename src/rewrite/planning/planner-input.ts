@@ -133,15 +133,15 @@ export class PlannerInput {
   /** Undefined unless calls are to be preserved. */
   protections(): CallProtections | undefined {
     if (this.settings.localCalls !== 'preserve') return undefined;
+    return (this.protection ??= this.findProtections());
+  }
+
+  private findProtections(): CallProtections {
     const mayGetHook = (region: Region) =>
       region.functionIndex >= 0 &&
       isSelected(this.settings, region.symbol!) &&
       !whyNotAtEntry(region);
-    return (this.protection ??= new (analyses().CallProtections)(
-      this.surroundings(),
-      this.conventions(),
-      mayGetHook,
-    ));
+    return new (analyses().CallProtections)(this.surroundings(), this.conventions(), mayGetHook);
   }
 
   kernelWrappers(): KernelWrappers {

@@ -93,7 +93,7 @@ class EntryPointers {
     const { object } = this.analysis;
     // Assemblers turn a reference to a local function into section plus offset, but keep the name
     // of a global one. So a nameless pointer to a global function came from a label.
-    if (to.symbol!.symbols.every((id) => !object.symbols.isLocal(id))) {
+    if (!to.symbol!.hasLocalName) {
       // LLVM gives global functions a local twin, `.Lf$local`, which leaves no symbol.
       // NASM drops every name from relocations, and keeps every label as a symbol.
       if (!(this.dropsNames ??= isMadeByLlvm(object) || isMadeByNasm(object))) return true;

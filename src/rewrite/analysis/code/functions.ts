@@ -81,9 +81,14 @@ function keepHookPrologue(region: Region): void {
 
 /** Whoever has a function's address can read the data before it, as GHC's runtime does. */
 function hasDataInFront(analysis: Analysis, region: Region): boolean {
-  const { previous, head, start, code, findings } = region;
+  const { previous, findings } = region;
   if (findings.typeHash >= 0) return true;
   if (!previous || previous.findings.opaque.length === 0) return false;
+  return mayOwnLastData(analysis, region, previous);
+}
+
+function mayOwnLastData(analysis: Analysis, region: Region, previous: Region): boolean {
+  const { head, start, code } = region;
   const data = previous.findings.opaque.at(-1)!;
   if (data.end !== start && data.end !== head) return false;
   const isClaimed = previous.findings.labels.some(({ target }) => code.instructionAt(target) < 0);

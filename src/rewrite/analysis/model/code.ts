@@ -283,7 +283,7 @@ export class Code implements DecodedCode {
   /** The first offset from `offset` on that lies in declared data; else the section's end. */
   nextDeclaredData(offset: number): number {
     const bounds = this.declaredData;
-    const passed = partitionPoint(bounds.length, (index) => bounds[index]! <= offset);
+    const passed = countUpTo(bounds, offset);
     return passed % 2 === 1 ? offset : (bounds[passed] ?? this.bytes.length);
   }
 
@@ -291,9 +291,13 @@ export class Code implements DecodedCode {
   endOfDeclaredData(offset: number): number {
     const bounds = this.declaredData;
     if (bounds.length === 0) return offset;
-    const passed = partitionPoint(bounds.length, (index) => bounds[index]! <= offset);
+    const passed = countUpTo(bounds, offset);
     return passed % 2 === 1 ? bounds[passed]! : offset;
   }
+}
+
+function countUpTo(bounds: number[], offset: number): number {
+  return partitionPoint(bounds.length, (index) => bounds[index]! <= offset);
 }
 
 /** Regions with none share NO_FINDINGS, which halves their size. */

@@ -24,31 +24,36 @@ export function findLabelArithmetic(analysis: Analysis): Set<Region> {
     const { from, to, target } = reference;
     if (reference.use !== Use.Address || !to.code.isInstruction(target)) continue;
     if (target > to.start || to.isPart) {
-      const isTerm = addressUseOf(analysis.arch, reference) === AddressUse.Arithmetic;
-      if (isTerm || jumpsToSums(to)) found.add(to);
+      if (isTerm(analysis, reference) || jumpsToSums(to)) found.add(to);
     } else if (from === to) {
-      const isTerm = () => addressUseOf(analysis.arch, reference) === AddressUse.Arithmetic;
       if (anchored.has(to) && !reference.isNamed) reference.side = Side.Body;
-      else if (to.findings.indirectJumps.length > 0 && (jumpsToSums(to) || isTerm())) {
-        if (settleOwnAddress(reference, isTerm())) found.add(to);
+      else if (
+        to.findings.indirectJumps.length > 0 &&
+        (jumpsToSums(to) || isTerm(analysis, reference))
+      ) {
+        if (settleOwnAddress(reference, isTerm(analysis, reference))) found.add(to);
       }
     }
   }
   return found;
 }
 
+function isTerm({ arch }: Analysis, reference: Reference): boolean {
+  return addressUseOf(arch, reference) === AddressUse.Arithmetic;
+}
+
 /**
  * A function takes its own first address and jumps to sums. Is that its entry or a label?
  * Returns whether it may be the base of those sums.
  */
-function settleOwnAddress(reference: Reference, isTerm: boolean): boolean {
+function settleOwnAddress(reference: Reference, isAdded: boolean): boolean {
   const { to } = reference;
-  if (reference.isNamed && !isTerm) return false;
+  if (reference.isNamed && !isAdded) return false;
   // Code that wants a global function's address names its symbol. A nameless reference to the same
   // place is a label.
-  const isLabel = !reference.isNamed && (isTerm || to.symbol?.isGlobal);
+  const isLabel = !reference.isNamed && (isAdded || to.symbol?.isGlobal);
   if (isLabel && to.body === to.start) reference.side = Side.Body;
-  else if (isLabel || isTerm || to.findings.labels.length === 0)
+  else if (isLabel || isAdded || to.findings.labels.length === 0)
     to.ownFindings().obstacle = 'ambiguous-address';
   return true;
 }
