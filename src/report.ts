@@ -55,6 +55,7 @@ export type WarningCode =
   | 'pointer-equality'
   | 'unproved-function'
   | 'offset-call'
+  | 'unproved-arithmetic'
   | 'unmarked-object'
   | 'kernel-config'
   | 'signature-removed'

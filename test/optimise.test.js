@@ -45,12 +45,13 @@ const LIBRARY = `
     set keptSet(value: number) { this.value = value * 2; }
     goneAdd(a: number) { const { value } = this; return goneTwice(a, value); }
   }
+  export function goneFields({ goneNext: next, keptSet }: Box, a: number) { return next * a + keptSet; }
   export class Base { keptVirtual() { return 1; } }
   export class Derived extends Base { override keptVirtual() { return 2; } }
   export class Shape { keptPosing() { return 1; } }`;
 
 const CALLS = `
-  import { goneChoice, goneLarge, keptLarge, keptLeaving } from './library';
+  import { goneChoice, goneFields, goneLarge, keptLarge, keptLeaving } from './library';
   import { Base, Box, Derived, goneSteps, goneTwice, keptAssigning, keptClosure, keptDefault,
     even, odd, keptRecursive, keptShadowed, keptTable, log, Shape, STRIDE } from './library';
   const noted = (value: number) => (log.push(value), value);
@@ -66,6 +67,7 @@ const CALLS = `
     const { goneNext: first, goneNext: second } = box;
     box.keptSet += 1;
     log.push(first, second, box.goneAdd(box.goneNext), absent?.keptSet);
+    log.push(goneFields(box, box.goneNext), goneFields(new Box(), noted(7)));
     const closures = [1, 2].map((each) => keptClosure(noted(each)));
     log.push(closures.map((each) => each()), keptTable(1), keptAssigning(changing), changing);
     log.push(even(3), odd(3), keptDefault(), keptRecursive(3), base.keptVirtual(), shape.keptPosing(), shadowing([]));

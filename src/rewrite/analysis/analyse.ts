@@ -4,6 +4,7 @@ import { Side } from '../../elf/address-map';
 import { isKernelObject } from '../../elf/kernel';
 import type { ElfObject } from '../../elf/object';
 import { Role } from '../../functions/discover';
+import { NOTHING } from '../../lists';
 import { readUnwindInfo } from '../../unwind/eh-frame';
 import { OrcTable } from '../../unwind/orc';
 import { withKernelConvention } from '../kernel/convention';
@@ -77,6 +78,7 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     computedJumps: [],
     unknownTables: [],
     customTables: new Set(),
+    doubts: NOTHING,
     warnings: [],
   };
   buildRegions(analysis);

@@ -14,6 +14,7 @@ import { accountForAddresses } from './addresses';
 import { accountForBases } from './bases';
 import { accountForBytes } from './bytes';
 import { accountForDistances } from './distances';
+import { warnOfDoubts } from './doubts';
 import { accountForEntries } from './entries';
 import { accountForHiddenCode } from './hidden-code';
 import { accountForRelocations } from './relocations';
@@ -28,4 +29,5 @@ export function account(analysis: Analysis, isVouchedFor: (name: string) => bool
   accountForBytes(analysis);
   accountForSymbols(analysis, reached);
   accountForEntries(analysis, isVouchedFor);
+  if (analysis.doubts.length > 0) warnOfDoubts(analysis);
 }

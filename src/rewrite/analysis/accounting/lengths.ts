@@ -11,6 +11,7 @@ import { Mark, type Reference } from '../model/code';
 import { compilerOf } from '../producers';
 import { placeOf } from '../references/from-code';
 import { calleeName } from './calls';
+import { noteDoubt } from './doubts';
 import type { Fate } from './follow';
 import { holdRegions } from './hold';
 
@@ -23,21 +24,25 @@ const COPIES = /^(__)?mem(cpy|move|pcpy|cmp)(_chk)?$/;
 /** `fate` is that of the address that `reference` takes in a function. */
 export function accountForLength(analysis: Analysis, reference: Reference, fate: Fate): void {
   const { from, to, target } = reference;
-  const isWalked =
+  const isCopied =
     target === to.start &&
     (fate.isScanned ||
-      fate.isMeasuredFrom ||
-      (fate.isRead && fate.otherOffsets.length > 0) ||
       (fate.passedAt >= 0 && COPIES.test(calleeName(analysis, from!.code, fate.passedAt))));
+  const isWalked =
+    isCopied ||
+    (target === to.start && (fate.isMeasuredFrom || (fate.isRead && fate.otherOffsets.length > 0)));
   if (!isWalked && fate.reads.length === 0) return;
   const size = to.codeEnd - to.start;
+  if (size === 0) return;
   const isAssembly = compilerOf(analysis.object) === undefined;
-  if (size === 0 || (size <= LONGEST_PATCH && !isAssembly)) return;
   const reach = target - to.start + reachOf(analysis, reference, fate);
   // Assembly may round a length up. Compiled code that reads past an end knew nothing of it.
   const isReadWhole = reach === size || (reach > size && isAssembly && target < to.codeEnd);
-  if (isReadWhole || (isWalked && namesLength(analysis, reference, size)))
+  const mayBePatch = size <= LONGEST_PATCH && !isAssembly;
+  if (!mayBePatch && (isReadWhole || (isWalked && namesLength(analysis, reference, size))))
     holdRegions(to, to, 'unexplained-address', `${placeOf(reference)} counts on its length`);
+  else if (isCopied || (reach > LONGEST_PATCH && reach >= size))
+    noteDoubt(analysis, to, `${placeOf(reference)} copies or scans a function`);
 }
 
 function reachOf({ arch }: Analysis, { from }: Reference, { reads }: Fate): number {

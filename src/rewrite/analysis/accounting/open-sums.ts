@@ -7,6 +7,7 @@ import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region, Use } from '../model/code';
 import { pinBetween } from '../model/pin-code';
 import { compilerOf } from '../producers';
+import { noteDoubt } from './doubts';
 import { holdSection, placeName } from './hold';
 import { holdRow, isInRow } from './rows';
 import { operandsOf, type Sum, Term } from './terms';
@@ -51,6 +52,8 @@ export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers
     hasMark && (region.hasFrame || !code.regionAt(at).hasFrame);
   const causeOf = ({ code, at }: Sum) =>
     `the sum at ${placeName(code, at)} is jumped to, and its base is not known`;
+  const certain = sure ?? open.find(({ base, doubts }) => base & Term.Offset && doubts === 0);
+  const doubt = certain && causeOf(certain);
   const home = possible.code.regionAt(possible.at).owner;
   const isAlone = open.every(({ code, at }) => code.regionAt(at).owner === home);
   for (const [{ to, target }, isStored] of pointers) {
@@ -59,6 +62,7 @@ export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers
     if (sure && isStored && !isCompiled(to, sure))
       holdSection(to.code, 'unexplained-address', causeOf(sure));
     else if (isInRow(to)) holdRow(to, causeOf(possible));
+    else if (doubt && isStored) noteDoubt(analysis, to, doubt);
   }
 }
 

@@ -21,13 +21,15 @@ const FEWEST_STEPS = 50_000;
 
 const WORD_AND_BASE = Place.Word | Place.Base;
 
-/** Looks at the transfers of the functions `owners`, or at all. Undefined if it runs out of steps. */
+/**
+ * Looks at all transfers, or at those of the functions `owners` and those that come right behind a
+ * sum. Undefined if it runs out of steps.
+ */
 export function findSums(
   analysis: Analysis,
   owners: Set<Region> | undefined,
   takesDoubtfulPaths: boolean,
 ): Sum[] | undefined {
-  if (owners?.size === 0) return [];
   return (
     new SumFinder(analysis).find(owners, takesDoubtfulPaths) ??
     new CoarseSumFinder(analysis).find(owners, takesDoubtfulPaths)
@@ -62,9 +64,16 @@ class SumFinder extends BackwardWalk {
       if (words[entry + Control.Target]! >= 0) continue;
       const code = this.analysis.codeOf[words[entry + Control.Section]!]!;
       const at = words[entry + Control.At]!;
-      if (!owners || owners.has(code.regionAt(at).owner)) this.traceTransfer(code, at);
+      const isOwners = !owners || (owners.size > 0 && owners.has(code.regionAt(at).owner));
+      if (isOwners || this.followsSum(code, at)) this.traceTransfer(code, at);
     }
     return this.finish(takesDoubtfulPaths);
+  }
+
+  private followsSum(code: Code, at: number): boolean {
+    const { decode, isComputedJump } = this.analysis.arch;
+    const kind = kindOf(decode(code.bytes, at, code.bytes.length));
+    return (kind === Kind.IndirectCall || kind === Kind.IndirectJump) && isComputedJump(code, at);
   }
 
   private traceTransfer(code: Code, at: number): void {

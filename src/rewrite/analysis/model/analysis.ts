@@ -40,6 +40,8 @@ export interface Analysis {
   readonly unknownTables: { table: Section; code: Code }[];
   /** The loaded sections that point into code and whose names say nothing of their format. */
   readonly customTables: Set<Section>;
+  /** Arithmetic that the accounting has let pass, each with a function that it may count on. */
+  doubts: [Region, what: string][];
   readonly warnings: Warning[];
 }
 

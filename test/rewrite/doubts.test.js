@@ -1,0 +1,48 @@
+/** Arithmetic on code that compiled programs have too is let pass, but not in silence. */
+const { compileText, gnuTool, rewrite, run } = require('../support');
+
+const STORES = `
+  typedef long (*fn)(long);
+  struct module { char *base; long entry; fn done; };
+  long done(long x) { return x * 3 + 1; }
+  void prepare(struct module *m) { m->done = done; }`;
+const COPIES = `
+  void *memcpy(void *, const void *, unsigned long);
+  long tramp(long x) { return x * 3 + 1; }
+  void place(char *to, long size) { memcpy(to, tramp, size); }`;
+
+const DOUBTED = {
+  'a base in memory': `${STORES}
+    long load(struct module *m) { return ((fn)(m->base + m->entry))(1) + 1; }`,
+  'a base that is passed in': `${STORES}
+    long pick(char *base, long index) { return ((fn)(base + index * 16))(1) + 1; }`,
+  'a copy of unknown length': COPIES,
+};
+const PLAIN = {
+  'a pointer that is stored and called': `${STORES}
+    long finish(struct module *m) { return m->done(m->entry + 1) + 1; }`,
+  'a sum in an object that takes no address of its own code': `
+    long load(char **base, long entry) { return ((long (*)(long))(*base + entry))(1) + 1; }`,
+};
+
+describe.each(['x86_64', 'aarch64'])('on %s', (arch) => {
+  const outcomeOf = (source, level) => {
+    const object = compileText('doubt.c', source, { arch, flags: [level] });
+    expect(run(gnuTool(arch, 'objdump'), ['-dr', object])).toMatch(/call +\*|blr|memcpy/);
+    const { functions, report } = rewrite([object], ['--pad', '5']);
+    expect(functions.filter(({ pad }) => !pad)).toEqual([]);
+    return report.files[0].objects[0].warnings.filter(({ code }) => code === 'unproved-arithmetic');
+  };
+
+  describe.each(['-O1', '-O2'])('at %s', (level) => {
+    test.each(Object.entries(DOUBTED))('%s gets its pads and one warning', (_, source) => {
+      expect(outcomeOf(source, level)).toEqual([
+        { code: 'unproved-arithmetic', message: expect.stringMatching(/\.text\+0x[\da-f]+/) },
+      ]);
+    });
+
+    test.each(Object.entries(PLAIN))('%s gets none', (_, source) => {
+      expect(outcomeOf(source, level)).toEqual([]);
+    });
+  });
+});
