@@ -46,6 +46,9 @@ function wordAt(code: Uint8Array, at: number): number {
   return at + 4 <= code.length ? readI32(code, at) : 0;
 }
 
+/** Those of `-mharden-sls=blr`. */
+const THUNK = /^__(?:call_indirect|llvm_slsblr_thunk)_x([12]?\d|30)$/;
+
 export const aarch64: Architecture = {
   machine: 'aarch64',
   unit: 4,
@@ -71,6 +74,7 @@ export const aarch64: Architecture = {
   isHookPrologue: () => false,
   addressUse,
   useOfReturnAddress,
+  registerOfThunk: (name) => Number(THUNK.exec(name)?.[1] ?? -1),
   valueTracker,
   sourceReader,
   readSum,

@@ -41,7 +41,7 @@ function constantOf(word: number): number {
   return matches(word, 0x3b000000, 0x39000000) ? ((word >> 10) & 0xfff) * sizeOf(word) : 0;
 }
 
-function writesBack(word: number): boolean {
+export function writesBack(word: number): boolean {
   return isPair(word) ? bit(word, 23) : matches(word, 0x3b200400, 0x38000400);
 }
 

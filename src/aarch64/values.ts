@@ -10,7 +10,7 @@ import {
 import { readI32 } from '../bytes/integers';
 import { isImmediateSum, isLoadOrStore, isRegisterMove, isRegisterSum } from './idioms';
 import { bit, ra } from './registers/fields';
-import { endOfLoad } from './sources';
+import { endOfLoad, writesBack } from './sources';
 import { isAdrp, matches, rd, rm, rn } from './words';
 
 const FRAME = 29;
@@ -103,8 +103,14 @@ function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
   result.set(bit(word, 22) ? Step.Access : Step.Move, IN_MEMORY, slot);
 }
 
+/** A load that moves its base on, or one of whole vectors such as `ld1`. */
+function loadsStretch(word: number): boolean {
+  return bit(word, 22) && (writesBack(word) || matches(word, 0xbf000000, 0x0c000000));
+}
+
 function operationOf(code: Uint8Array, at: number): Operation {
   const word = readI32(code, at);
+  if (isLoadOrStore(word)) return loadsStretch(word) ? Operation.Scan : Operation.Other;
   const isSum =
     matches(word, 0x8f20fc00, 0x0e208400) || // add, sub
     matches(word, 0x9f20dc00, 0x0e201000) || // their widening forms

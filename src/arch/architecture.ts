@@ -91,6 +91,8 @@ export interface Architecture {
   addressUse(code: Uint8Array, at: number, end: number, isGotLoad?: boolean): AddressUse;
   /** What the instruction at `at`, the first of a callee, does with the return address. */
   useOfReturnAddress(code: Uint8Array, at: number): Step;
+  /** The number of the register that a function of this name jumps through, as a retpoline does; else -1. */
+  registerOfThunk(name: string): number;
   readonly valueTracker: ValueTracker;
   readonly sourceReader: SourceReader;
   /** The byte with which every direct call starts, behind any prefixes. */

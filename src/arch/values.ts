@@ -30,7 +30,7 @@ export const enum Operation {
   VectorSum,
   /** It compares vectors of integers, and leaves a mask. */
   VectorComparison,
-  /** It reads a string of bytes, as long as another register says. */
+  /** It reads a string of bytes, or one piece of a string and steps to the next. */
   Scan,
 }
 

@@ -28,6 +28,7 @@ import { sourceReader } from './sources';
 import { stackTracker } from './stack';
 import { stubCoder } from './stubs';
 import { readSum } from './sums';
+import { registerOfThunk } from './thunks';
 import { useOfReturnAddress, valueTracker } from './values';
 
 /** `mov $SYS_rt_sigreturn, %rax; syscall` */
@@ -65,6 +66,7 @@ export const x86: Architecture = {
   isHookPrologue: (code, at) => startsWith(code, at, MS_HOOK_PROLOGUE),
   addressUse,
   useOfReturnAddress,
+  registerOfThunk,
   valueTracker,
   sourceReader,
   readSum,

@@ -154,8 +154,8 @@ function operationOf(code: Uint8Array, at: number): Operation {
   if (map === 1 && VECTOR_SUMS.includes(opcode)) return Operation.VectorSum;
   if (VECTOR_COMPARISONS.includes((map << 8) | opcode)) return Operation.VectorComparison;
   if (map > 0) return map === 1 && opcode >> 4 === 9 ? Operation.Reuse : Operation.Other;
-  // `movs` and `cmps`.
-  if (opcode >> 2 === 0xa4 >> 2) return Operation.Scan;
+  // `movs`, `cmps`, `lods` and `scas`.
+  if (opcode >> 2 === 0xa4 >> 2 || opcode >> 2 === 0xac >> 2) return Operation.Scan;
   const isLocal = opcode === 0x8a && fields.rm === NO_REGISTER && (base === RSP || base === RBP);
   return isLocal || opcode >> 3 === 0xb0 >> 3 ? Operation.Reuse : Operation.Other;
 }

@@ -113,8 +113,8 @@ describe('the packed tarball', () => {
       expect(user.shell(`${COMMAND} a.o`)).toEqual(SILENT_SUCCESS);
       expect(user.records('a.o')).toBe(1);
     };
-    expect(repository.tool('sh', '-c', 'tar tf *.tgz')).toMatch(/dist\/cli-.*\.cache/);
-    expect(repository.tool('sh', '-c', 'tar tf *.tgz')).toMatch(/dist\/link-.*\.cache/);
+    const packed = repository.tool('sh', '-c', 'tar tf *.tgz');
+    for (const kind of ['cli', 'full', 'link']) expect(packed).toMatch(`dist/${kind}-`);
     const [cache] = caches();
     fs.truncateSync(user.at(`${DIST}/${cache}`), 1000);
     rewrite();
@@ -124,7 +124,7 @@ describe('the packed tarball', () => {
   });
 
   test('a run that would tune V8 first saves a cache that later runs accept', () => {
-    const cache = () => fs.readdirSync(user.at(DIST)).find((name) => isCache(name));
+    const cache = () => fs.readdirSync(user.at(DIST)).find((name) => name.startsWith('full-'));
     const rewrite = () => {
       user.write('z.a', fs.readFileSync(findLibrary('x86_64', 'libz.a')));
       expect(user.shell(`${COMMAND} -q z.a`)).toEqual(SILENT_SUCCESS);

@@ -16,7 +16,12 @@ const DOUBTED = {
     long load(struct module *m) { return ((fn)(m->base + m->entry))(1) + 1; }`,
   'a base that is passed in': `${STORES}
     long pick(char *base, long index) { return ((fn)(base + index * 16))(1) + 1; }`,
+  'a base and an offset that are passed in': `${STORES}
+    long pick(char *base, long offset) { return ((fn)(base + offset))(1) + 1; }`,
   'a copy of unknown length': COPIES,
+  'a comparison with a function': `${STORES}
+    int memcmp(const void *, const void *, unsigned long);
+    int intact(const char *saved, long size) { return !memcmp(done, saved, size); }`,
 };
 const PLAIN = {
   'a pointer that is stored and called': `${STORES}
@@ -28,7 +33,7 @@ const PLAIN = {
 describe.each(['x86_64', 'aarch64'])('on %s', (arch) => {
   const outcomeOf = (source, level) => {
     const object = compileText('doubt.c', source, { arch, flags: [level] });
-    expect(run(gnuTool(arch, 'objdump'), ['-dr', object])).toMatch(/call +\*|blr|memcpy/);
+    expect(run(gnuTool(arch, 'objdump'), ['-dr', object])).toMatch(/call +\*|blr|mem(cpy|cmp)/);
     const { functions, report } = rewrite([object], ['--pad', '5']);
     expect(functions.filter(({ pad }) => !pad)).toEqual([]);
     return report.files[0].objects[0].warnings.filter(({ code }) => code === 'unproved-arithmetic');
@@ -45,4 +50,12 @@ describe.each(['x86_64', 'aarch64'])('on %s', (arch) => {
       expect(outcomeOf(source, level)).toEqual([]);
     });
   });
+});
+
+test('a sum that is called through a thunk gets the warning too', () => {
+  const flags = ['-O2', '-mindirect-branch=thunk-extern'];
+  const object = compileText('doubt.c', DOUBTED['a base in memory'], { flags });
+  expect(run('nm', [object])).toMatch(/U __x86_indirect_thunk_/);
+  const [{ warnings }] = rewrite([object]).report.files[0].objects;
+  expect(warnings.map(({ code }) => code)).toEqual(['unproved-arithmetic']);
 });

@@ -17,8 +17,10 @@ import { pinBody } from '../model/pin-code';
 import { findBases } from '../references/data-bases';
 import { placeOf } from '../references/from-code';
 import { Chase, type Landings } from './chase';
+import { doubtDistances, doubtLength } from './doubts';
 import { followAddress } from './follow';
 import { holdSection, keepAddress, pinOffset } from './hold';
+import { accountForCopy } from './lengths';
 import {
   accountForOwnLabels,
   accountForStoredLabels,
@@ -107,7 +109,7 @@ function accountForPointers(analysis: Analysis, chase: Chase, taken: Reference[]
     } else if (isStored) {
       chase.followsVectors = isAtStride(to);
       const landings = chase.fromOperand(from!, instruction, relocation);
-      accountForLandings(reference, landings);
+      accountForLandings(analysis, reference, landings);
       if (terms) accountForTerm(analysis, terms, reference, landings);
       for (const [code, at] of landings.stores) {
         const variable = variableOf(analysis, code, at);
@@ -187,14 +189,17 @@ function causeOfSum(reference: Reference): string {
   return `code adds a variable to the address that ${placeOf(reference)} takes`;
 }
 
-function accountForLandings(reference: Reference, landings: Landings): void {
+function accountForLandings(analysis: Analysis, reference: Reference, landings: Landings): void {
   const { to } = reference;
-  const { offsets, isMeasured } = landings;
+  const { offsets, isMeasured, readsSum } = landings;
+  const losesSum = (landings.storesSum || landings.handsOnSum) && !readsSum;
   // The jump may be out of sight, but counting leads to other functions only at even distances.
-  if (landings.isAnywhere || (landings.storesSum && !landings.readsSum && isAtStride(to)))
-    holdForSum(reference);
+  if (landings.isAnywhere || (losesSum && isAtStride(to))) holdForSum(reference);
   else if ((landings.isComputedWith || isMeasured) && isInRow(to))
     holdRow(to, causeOfSum(reference));
+  else if (losesSum) doubtDistances(analysis, to, causeOfSum(reference));
+  if (landings.isCopied && isPointer(reference)) accountForCopy(analysis, reference);
+  else if (readsSum && isPointer(reference)) doubtLength(analysis, reference);
   for (const offset of offsets) pinOffset(reference, offset);
   if ((offsets.length > 0 || isMeasured || landings.isOrdered) && isPointer(reference))
     keepAddress(to);
@@ -219,7 +224,8 @@ function accountForSlots(analysis: Analysis, chase: Chase, slots: Slots): void {
       for (const pointer of pointers) {
         // In C, a jump to a label plus an offset stays in its function.
         const isOwn = pointer.to.owner === user.owner && !isPointer(pointer);
-        if (!isOwn || !isCompiledLabel(analysis, pointer)) accountForLandings(pointer, landings);
+        if (!isOwn || !isCompiledLabel(analysis, pointer))
+          accountForLandings(analysis, pointer, landings);
       }
     }
   };

@@ -36,6 +36,22 @@ export function calleeName({ object }: Analysis, code: Code, at: number): string
   return index < 0 ? '' : object.symbols.name(code.section.relocations!.symbol(index));
 }
 
+const COPIES = /^(__)?mem(cpy|move|pcpy)(_chk)?$/;
+const COMPARES = /^(memcmp|bcmp|__memcmpeq)$/;
+
+/** Whether the call or jump at `at` reads a stretch of bytes at the register whose bit is `mask`. */
+export function readsStretch(analysis: Analysis, code: Code, at: number, mask: number): boolean {
+  const position = analysis.arch.convention.general.argumentOrder.indexOf(mask);
+  if (position !== 0 && position !== 1) return false;
+  const name = calleeName(analysis, code, at);
+  return COMPARES.test(name) || (position === 1 && COPIES.test(name));
+}
+
+/** The register that the call or jump at `at` goes through by way of a thunk; else -1. */
+export function thunkRegisterAt(analysis: Analysis, code: Code, at: number): number {
+  return analysis.arch.registerOfThunk(calleeName(analysis, code, at));
+}
+
 /** Only names that the languages reserve, since a program may give any other a meaning of its own. */
 const NEVER_RETURNS =
   /^(abort|(quick_|_)?exit|_Exit|__assert_fail|__stack_chk_fail|_Unwind_Resume|__cxa_(re)?throw|__clang_call_terminate|_ZSt9terminatev|_ZSt\d+__throw_\w+|__asan_report_(load|store)(\d+|_n)|__ubsan_handle_(?!dynamic_type|function_type)\w+_abort)$/;

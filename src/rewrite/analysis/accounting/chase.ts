@@ -14,7 +14,7 @@ import { append, NOTHING } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, NO_RELOCATION, type Region } from '../model/code';
 import { isHalfAddressAt } from '../references/from-code';
-import { destinationOf, DirectCalls, neverReturns } from './calls';
+import { destinationOf, DirectCalls, neverReturns, readsStretch, thunkRegisterAt } from './calls';
 import { carriedBy, joinsBehindNops, lostInCall } from './follow';
 import { isOffsetFromGot } from './operands';
 
@@ -66,14 +66,20 @@ export class Landings {
   /** Whether it is stored outside the frame, or read from, after a variable was added. */
   storesSum = false;
   readsSum = false;
+  /** Whether such a sum leaves the object as an argument or a result. */
+  handsOnSum = false;
+  /** Whether a stretch of bytes is read there, by `memcpy` or its like. */
+  isCopied = false;
   /** Whether it was not followed to its end. */
   isCutShort = false;
   /** The instructions that store the address itself outside the frame. */
   stores: [Code, number][] = NOTHING;
 
   get isMoreThanPointer(): boolean {
-    const { isAnywhere, isComputedWith, isMeasured, isOrdered, offsets } = this;
-    return isAnywhere || isComputedWith || isMeasured || isOrdered || offsets.length > 0;
+    const { isAnywhere, isCopied, isComputedWith, isMeasured, isOrdered, offsets } = this;
+    return (
+      isAnywhere || isCopied || isComputedWith || isMeasured || isOrdered || offsets.length > 0
+    );
   }
 }
 
@@ -253,6 +259,7 @@ export class Chase {
         (isScratch || !isCall(kind)) && destinationOf(this.analysis, code, at, instruction);
       const leaves = lead.way & Way.Subtracted && !destination && kind !== Kind.Trap;
       if (leaves && mask & carriedBy(arch, kind)) this.usesSubtraction(lead.way);
+      if (mask !== 0 && kind !== Kind.Trap) this.passExit(lead, at, kind, Boolean(destination));
       if (destination)
         this.addLead(destination[0], destination[1], location, lead.offset, lead.way);
       if (kind === Kind.Return && mask & registersOf(general.resultOrder))
@@ -271,6 +278,25 @@ export class Chase {
       }
       at = next;
     }
+  }
+
+  /** For a call, a jump or a return at `at`, while the lead is in a general register. */
+  private passExit(lead: Lead, at: number, kind: Kind, staysInObject: boolean): void {
+    const { analysis, landings } = this;
+    const { argumentOrder, resultOrder } = analysis.arch.convention.general;
+    const { code, location, offset, way } = lead;
+    const mask = 1 << location;
+    const isAddress = offset !== LESS_THE_GOT && offset !== ITS_SLOT && !(way & Way.Distance);
+    if (!isAddress || way & Way.Spent) return;
+    if (offset !== 0 && thunkRegisterAt(analysis, code, at) === location) {
+      this.result.set(Step.Transfer);
+      return this.apply(lead, at);
+    }
+    if (staysInObject) return;
+    if (kind !== Kind.Return && !(way & Way.Doubtful))
+      landings.isCopied ||= readsStretch(analysis, code, at, mask);
+    if (way & Way.Counted && mask & registersOf(kind === Kind.Return ? resultOrder : argumentOrder))
+      landings.handsOnSum = true;
   }
 
   /**

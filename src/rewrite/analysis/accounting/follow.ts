@@ -26,8 +26,8 @@ export class Fate {
   isStored = false;
   /** Whether it is read with an index, or as a string. */
   isScanned = false;
-  /** A call or a jump that takes it as its second argument, as `memcpy` takes its source; or -1. */
-  passedAt = -1;
+  /** Each call or jump that may take it as an argument, followed by the bit of the register. */
+  passes: number[] = NOTHING;
   /** Each instruction that reads at a known offset from it, followed by that offset. */
   reads: number[] = NOTHING;
   /** The constants other than 0 that are added to it, for an access or otherwise. */
@@ -55,6 +55,8 @@ const enum Value {
   /** The address, plus a known constant. */
   Exact,
   Sum,
+  /** As Sum, but only a read counts: `chase.ts` sees where it goes otherwise. */
+  Stepped,
   /** The address minus something, which may be a number or another address. */
   Difference,
   /** Something minus the address. */
@@ -73,7 +75,8 @@ const enum Held {
 const use = new RegisterUse();
 const result = new ValueStep();
 const work: number[] = [];
-const seen = new Set<number>();
+/** By join and register, the offset that it held there; NaN once it has held two. */
+const seen = new Map<number, number>();
 
 /** `relocation` is the index of the one that gives the address, or NO_RELOCATION. */
 export function followAddress(
@@ -124,6 +127,7 @@ class Walk {
     // to set the flags.
     this.noteUse(value);
     if (step === Step.None || step === Step.Mix || value === Value.Distance) return;
+    if (value === Value.Stepped) return this.applyStepped(next, total);
     fate.isOrdered ||= result.alsoOrders;
     if (step === Step.Order) fate.isOrdered = true;
     else if (step === Step.Transfer) fate.isBase ||= value !== Value.Exact;
@@ -142,6 +146,13 @@ class Walk {
       fate.isStored = true;
       this.notePassedOn(made);
     }
+  }
+
+  private applyStepped(next: number, offset: number): void {
+    const { step, destination } = result;
+    this.fate.isScanned ||= step === Step.Access;
+    if (step === Step.Move && destination !== IN_MEMORY)
+      work.push(next, destination, offset, Value.Stepped);
   }
 
   private noteUse(value: Value): void {
@@ -176,7 +187,7 @@ class Walk {
     const row = work.length - Held.Count;
     const register = work[row + Held.Register]!;
     const offset = work[row + Held.Offset]!;
-    const value: Value = work[row + Held.Value]!;
+    let value: Value = work[row + Held.Value]!;
     let at = work[row + Held.At]!;
     work.length = row;
     const mask = 1 << register;
@@ -184,8 +195,12 @@ class Walk {
       if (at >= limit || !code.isInstruction(at)) return left;
       if (code.marks[at]! & Mark.Target) {
         const key = (at - region.start) * 32 + register;
-        if (seen.has(key)) return left;
-        seen.add(key);
+        const earlier = seen.get(key);
+        if (earlier === offset || Number.isNaN(earlier)) return left;
+        seen.set(key, earlier === undefined ? offset : NaN);
+        // A constant that is added in each turn of a loop is as good as a variable.
+        if (earlier !== undefined && value !== Value.Exact) return left;
+        if (earlier !== undefined) value = Value.Stepped;
       }
       const instruction = arch.decode(code.bytes, at, limit);
       const kind = kindOf(instruction);
@@ -201,7 +216,7 @@ class Walk {
         const isOverwritten = (use.general.overwrites & mask) !== 0;
         if (use.general.reads & mask) {
           arch.valueTracker.step(code.bytes, at, register, result);
-          if (isOverwritten && result.step === Step.None)
+          if (result.step === Step.Access || (isOverwritten && result.step === Step.None))
             this.fate.isScanned ||=
               arch.valueTracker.operationOf(code.bytes, at) === Operation.Scan;
           this.apply(at, next, offset, value);
@@ -215,7 +230,7 @@ class Walk {
       const target = innerTarget(arch, region, at, instruction);
       const leaves = kind !== Kind.Trap && target < 0;
       if (leaves && value !== Value.Exact && mask & carriedBy(arch, kind)) this.notePassedOn(value);
-      if (leaves && mask === arch.convention.general.argumentOrder[1]) this.fate.passedAt = at;
+      if (leaves) this.fate.passes = append(append(this.fate.passes, at), mask);
       // Stop if the call destroys the register, or may never return: the bytes behind such a call
       // belong to another path.
       if (isCall(kind)) {

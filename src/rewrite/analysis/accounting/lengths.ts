@@ -7,11 +7,11 @@
  *     rep movsb
  */
 import type { Analysis } from '../model/analysis';
-import { Mark, type Reference } from '../model/code';
+import { Mark, type Reference, type Region } from '../model/code';
 import { compilerOf } from '../producers';
 import { placeOf } from '../references/from-code';
-import { calleeName } from './calls';
-import { noteDoubt } from './doubts';
+import { readsStretch } from './calls';
+import { causeOfCopy, doubtLength } from './doubts';
 import type { Fate } from './follow';
 import { holdRegions } from './hold';
 
@@ -19,15 +19,11 @@ import { holdRegions } from './hold';
 const LONGEST_PATCH = 8;
 /** How many bytes from the instruction that takes the address the length is looked for. */
 const NEARBY = 128;
-const COPIES = /^(__)?mem(cpy|move|pcpy|cmp)(_chk)?$/;
 
 /** `fate` is that of the address that `reference` takes in a function. */
 export function accountForLength(analysis: Analysis, reference: Reference, fate: Fate): void {
   const { from, to, target } = reference;
-  const isCopied =
-    target === to.start &&
-    (fate.isScanned ||
-      (fate.passedAt >= 0 && COPIES.test(calleeName(analysis, from!.code, fate.passedAt))));
+  const isCopied = target === to.start && (fate.isScanned || isReadByCallee(analysis, from!, fate));
   const isWalked =
     isCopied ||
     (target === to.start && (fate.isMeasuredFrom || (fate.isRead && fate.otherOffsets.length > 0)));
@@ -42,7 +38,20 @@ export function accountForLength(analysis: Analysis, reference: Reference, fate:
   if (!mayBePatch && (isReadWhole || (isWalked && namesLength(analysis, reference, size))))
     holdRegions(to, to, 'unexplained-address', `${placeOf(reference)} counts on its length`);
   else if (isCopied || (reach > LONGEST_PATCH && reach >= size))
-    noteDoubt(analysis, to, `${placeOf(reference)} copies or scans a function`);
+    accountForCopy(analysis, reference);
+}
+
+/** For a length that is not known. Compiled code that looks at a function may be after its pad. */
+export function accountForCopy(analysis: Analysis, reference: Reference): void {
+  const { to } = reference;
+  if (compilerOf(analysis.object)) doubtLength(analysis, reference);
+  else holdRegions(to, to, 'unexplained-address', causeOfCopy(reference));
+}
+
+function isReadByCallee(analysis: Analysis, { code }: Region, { passes }: Fate): boolean {
+  for (let index = 0; index < passes.length; index += 2)
+    if (readsStretch(analysis, code, passes[index]!, passes[index + 1]!)) return true;
+  return false;
 }
 
 function reachOf({ arch }: Analysis, { from }: Reference, { reads }: Fate): number {
@@ -61,7 +70,7 @@ function namesLength({ arch }: Analysis, { from, instruction }: Reference, size:
     if (!(code.marks[at]! & Mark.Length)) continue;
     const constant = arch.valueTracker.constantOf(code.bytes, at);
     // As a count of bytes, as the last offset, or as a count of words. A small number may be anything.
-    const isOther = constant === size - 1 || constant === size >> 3;
+    const isOther = constant === size - 1 || constant === size >> 2 || constant === size >> 3;
     if (constant === size || (isOther && constant > LONGEST_PATCH)) return true;
   }
   return false;

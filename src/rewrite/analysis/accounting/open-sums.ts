@@ -7,7 +7,7 @@ import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region, Use } from '../model/code';
 import { pinBetween } from '../model/pin-code';
 import { compilerOf } from '../producers';
-import { noteDoubt } from './doubts';
+import { doubtDistances } from './doubts';
 import { holdSection, placeName } from './hold';
 import { holdRow, isInRow } from './rows';
 import { operandsOf, type Sum, Term } from './terms';
@@ -45,24 +45,25 @@ export function accountForUnknownBases(analysis: Analysis, sums: Sum[], pointers
   const possible = open.find(
     ({ base, doubts }) => base & (Term.Stored | Term.Offset) && doubts < 2,
   );
-  if (!possible) return;
+  const certain = sure ?? open.find(({ doubts }) => doubts === 0);
+  const first = possible ?? certain;
+  if (!first) return;
   // In a compiler's object, assembly stands out by having no unwind entry where the rest has.
   const hasMark = compilerOf(analysis.object) !== undefined;
   const isCompiled = (region: Region, { code, at }: Sum) =>
     hasMark && (region.hasFrame || !code.regionAt(at).hasFrame);
   const causeOf = ({ code, at }: Sum) =>
     `the sum at ${placeName(code, at)} is jumped to, and its base is not known`;
-  const certain = sure ?? open.find(({ base, doubts }) => base & Term.Offset && doubts === 0);
   const doubt = certain && causeOf(certain);
-  const home = possible.code.regionAt(possible.at).owner;
+  const home = first.code.regionAt(first.at).owner;
   const isAlone = open.every(({ code, at }) => code.regionAt(at).owner === home);
   for (const [{ to, target }, isStored] of pointers) {
     // In C, a jump to a label plus an offset stays in its function.
     if (isAlone && to.owner === home && target > to.start && hasMark && to.hasFrame) continue;
     if (sure && isStored && !isCompiled(to, sure))
       holdSection(to.code, 'unexplained-address', causeOf(sure));
-    else if (isInRow(to)) holdRow(to, causeOf(possible));
-    else if (doubt && isStored) noteDoubt(analysis, to, doubt);
+    else if (possible && isInRow(to)) holdRow(to, causeOf(possible));
+    else if (doubt && isStored) doubtDistances(analysis, to, doubt);
   }
 }
 

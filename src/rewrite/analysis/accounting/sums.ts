@@ -7,6 +7,7 @@
  */
 import { endsFlow, isCall, Kind, kindOf } from '../../../arch/instruction';
 import { Made, NO_PLACE, Place, wordAt } from '../../../arch/sources';
+import { allocateBytes } from '../../../bytes/pool';
 import { SHF } from '../../../elf/constants';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, type Region, Use } from '../model/code';
@@ -18,6 +19,9 @@ import { describeSum, type Sum } from './terms';
 /** Keeps the walk linear. Compiled libraries take less than one step for each byte of code. */
 const STEPS_PER_BYTE = 4;
 const FEWEST_STEPS = 50_000;
+
+/** Each name that `registerOfThunk` knows holds one of these. */
+const THUNK_WORDS = ['_thunk_', '_retpoline_', '__call_indirect_'];
 
 const WORD_AND_BASE = Place.Word | Place.Base;
 
@@ -67,7 +71,28 @@ class SumFinder extends BackwardWalk {
       const isOwners = !owners || (owners.size > 0 && owners.has(code.regionAt(at).owner));
       if (isOwners || this.followsSum(code, at)) this.traceTransfer(code, at);
     }
+    const { names } = this.analysis.object.symbols;
+    if (THUNK_WORDS.some((word) => names.mentions(word))) this.traceThunkCalls();
     return this.finish(takesDoubtfulPaths);
+  }
+
+  /** Hardened code makes each indirect call or jump as a direct one to a thunk. */
+  private traceThunkCalls(): void {
+    const { arch, codes, object } = this.analysis;
+    const { symbols } = object;
+    const isThunk = allocateBytes(symbols.count);
+    for (let id = 1; id < symbols.count; id++)
+      isThunk[id] = Number(arch.registerOfThunk(symbols.name(id)) >= 0);
+    for (const code of codes) {
+      const table = code.section.relocations;
+      if (!table) continue;
+      for (let index = 0; (index = table.nextNaming(isThunk, index)) < table.count; index++) {
+        const at = code.instructionAt(table.offset(index));
+        if (at < 0 || this.stepsLeft < 0) continue;
+        this.queue(code, at, arch.registerOfThunk(symbols.name(table.symbol(index))));
+        this.run();
+      }
+    }
   }
 
   private followsSum(code: Code, at: number): boolean {

@@ -38,10 +38,10 @@ export function accountForSymbols(analysis: Analysis, reach: Reach): void {
   }
 }
 
-/** The names of words that may be a size, by the name of the function, or under ANY. */
+/** The names of words that may be a size, by the function's name in lower case, or under ANY. */
 type Sizes = Map<string, string>;
 const ANY = '';
-const NAMES_A_SIZE = /^(?:size_?(?:of_?)?(.+)|(.+?)[_.]*(?:code_?)?(?:size|sz|len|length|bytes))$/i;
+const NAMES_A_SIZE = /^(?:size_?(?:of_?)?(.+)|(.+?)[_.]*(?:code_?)?(?:size|sz|len|length|bytes))$/;
 
 /** The numbers that other objects can get by a name. */
 interface Numbers {
@@ -81,14 +81,18 @@ function addWord({ object, codeOf }: Analysis, id: number, known: Numbers['words
   const value = readI32(data, at);
   if (value <= 0) return known;
   const name = symbols.name(id);
-  const owner = symbols.type(id) === STT.OBJECT ? NAMES_A_SIZE.exec(name)?.slice(1).join('') : ANY;
+  const owner =
+    symbols.type(id) === STT.OBJECT
+      ? NAMES_A_SIZE.exec(name.toLowerCase())?.slice(1).join('')
+      : ANY;
   if (owner === undefined) return known;
   const words = known ?? new Map<number, Sizes>();
   return words.set(value, (words.get(value) ?? new Map<string, string>()).set(owner, name));
 }
 
 function accountForSize(region: Region, sizes: Sizes): void {
-  const word = sizes.get(region.symbol?.names.find((name) => sizes.has(name)) ?? ANY);
+  const names = region.symbol?.names.map((name) => name.toLowerCase());
+  const word = sizes.get(names?.find((name) => sizes.has(name)) ?? ANY);
   if (word) holdRegions(region, region, 'unexplained-symbol', `${word} equals its size`);
 }
 

@@ -11,6 +11,14 @@ import type { ComputedJumps, SwitchTable } from './jump-tables';
 import type { KernelFacts } from './kernel';
 import type { Twins } from './twins';
 
+/** Arithmetic that the accounting has let pass, and a function that it may count on. */
+export interface Doubt {
+  region: Region;
+  cause: string;
+  /** If not, it is about the distances to other functions. */
+  isOfLength: boolean;
+}
+
 export interface Analysis {
   readonly object: ElfObject;
   readonly arch: Architecture;
@@ -40,8 +48,7 @@ export interface Analysis {
   readonly unknownTables: { table: Section; code: Code }[];
   /** The loaded sections that point into code and whose names say nothing of their format. */
   readonly customTables: Set<Section>;
-  /** Arithmetic that the accounting has let pass, each with a function that it may count on. */
-  doubts: [Region, what: string][];
+  doubts: Doubt[];
   readonly warnings: Warning[];
 }
 

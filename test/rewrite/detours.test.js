@@ -1,0 +1,112 @@
+/**
+ * Copies and sums that show only in a loop, a callee or a thunk. Each program must compute what it
+ * did.
+ */
+const { compileText, execute, gnuTool, link, rewrite, run } = require('../support');
+const { fn, PAD, testSlips } = require('./slip-parts');
+
+const RUNS_COPY = `#include <stdio.h>
+  #include <string.h>
+  #include <sys/mman.h>
+  void grab(char *to, long size);
+  extern long length;
+  int main(void) {
+    char *page = mmap(0, 4096, 7, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    memset(page, 0xcc, 4096);
+    grab(page, ~length);
+    __builtin___clear_cache(page, page + 4096);
+    printf("%ld", ((long (*)(long))page)(5));
+  }`;
+
+/** The length is stored inverted, so that no word gives it away. */
+const copying = (body) => (holds, copy) => [
+  holds,
+  `${fn('tpl', `.Lstart: ${body}; ret; .Lend:`)}${fn('grab', copy)}
+   .data; .globl length; length: .quad ~(.Lend - .Lstart)`,
+  RUNS_COPY,
+];
+const x86Copy = copying(
+  'mov %rdi, %rax; imul %rdi, %rax; add $12345, %rax; add $2, %rax; nop; nop',
+);
+const armCopy = copying('mul x0, x0, x0; add x0, x0, 77; add x0, x0, 1; add x0, x0, 2; nop');
+
+describe('a function that is copied on x86-64', () => {
+  const FROM = 'mov %rsi, %rcx; lea tpl(%rip), %rsi';
+  testSlips('x86_64', {
+    'by lods': x86Copy(/lods/, `${FROM}; 1: lodsb; stosb; loop 1b; ret`),
+    'through a pointer that steps': x86Copy(
+      /inc +%rsi/,
+      `${FROM}; 1: mov (%rsi), %al; stosb; inc %rsi; loop 1b; ret`,
+    ),
+    'after its address has gone to another call': x86Copy(
+      /strnlen[^]*memcpy/,
+      `push %rbx; push %rdi; push %rsi; lea tpl(%rip), %rbx; mov %rbx, %rdi; xor %esi, %esi
+       call strnlen; pop %rdx; pop %rdi; mov %rbx, %rsi; pop %rbx; jmp memcpy`,
+    ),
+  });
+});
+
+describe('a function that is copied on AArch64', () => {
+  testSlips('aarch64', {
+    'by loads that move their base': armCopy(
+      /\[x2\], #4/,
+      'adr x2, tpl; 1: ldr w3, [x2], 4; str w3, [x0], 4; subs x1, x1, 4; b.ne 1b; ret',
+    ),
+    'by ld1': armCopy(/ld1/, 'adr x1, tpl; ld1 {v0.8b-v2.8b}, [x1]; st1 {v0.8b-v2.8b}, [x0]; ret'),
+    'from a literal': armCopy(/R_AARCH64_ABS64\s+tpl/, 'mov x2, x1; ldr x1, =tpl; b memcpy'),
+  });
+});
+
+/** Stubs of unequal sizes at even distances, in an object that a compiler has marked. */
+const STUBS = `
+  #ifdef __x86_64__
+  #define BODY(n) "mov $" #n ", %eax; add $1000, %eax; nop; nop;"
+  #else
+  #define BODY(n) "mov x0, " #n ";"
+  #endif
+  #define STUB(n, more) ".p2align 4; .globl f" #n "; .hidden f" #n "; .type f" #n ", %function; f" #n \\
+    ": .cfi_startproc;" BODY(n) more "ret; .cfi_endproc; .size f" #n ", . - f" #n "\\n"
+  asm(".text\\n" STUB(0, "nop;") STUB(1, "nop; nop;") STUB(2, "nop;") STUB(3, "nop; nop;") ".p2align 6\\n");
+  extern char f0[] __attribute__((visibility("hidden")));
+  void setup(void), take(void *);`;
+const TAKES = `#include <stdio.h>
+  #ifdef __x86_64__
+  #define THUNK(r) ".weak __x86_indirect_thunk_" #r "; __x86_indirect_thunk_" #r ": jmp *%" #r "\\n"
+  asm(".text\\n" THUNK(rax) THUNK(rdx) THUNK(rdi) THUNK(r11));
+  #endif
+  long install(long);
+  void setup(void) {}
+  void take(void *stub) { printf("%ld ", ((long (*)(void))stub)()); }
+  int main(void) { printf("%ld", install(3)); }`;
+
+const INDEXED = (base) => `for (long i = 0; i < n; i++) take(${base} + 16 * i);`;
+const installing = (body) => `long install(long n) { ${body} return 0; }`;
+const CALLED = 'long install(long n) { return 1 + ((long (*)(void))(f0 + 16 * n))(); }';
+const BOTH = [
+  ['a sum that is passed in a loop', installing(INDEXED('f0')), '-O2', /take/],
+  ['a base in the frame', installing(`char *p = f0; ${INDEXED('p')}`), '-O0', /take/],
+  ['a base in a variable', `char *base = f0; ${installing(INDEXED('base'))}`, '-O2', /\sbase|\.data/],
+  [
+    'a loop right behind a call',
+    installing('char *p = f0; setup(); do { take(p); p += 16; } while (--n);'),
+    '-Os',
+    /setup/,
+  ],
+];
+
+test.each([
+  ...['x86_64', 'aarch64'].flatMap((arch) => BOTH.map((each) => [arch, 'gcc', ...each])),
+  ['x86_64', 'gcc', 'a thunk', CALLED, '-O2 -mindirect-branch=thunk-extern', /indirect_thunk/],
+  ['x86_64', 'clang', 'a retpoline', CALLED, '-O2 -mretpoline', /llvm_retpoline/],
+  ['aarch64', 'clang', 'a thunk', CALLED, '-O2 -mharden-sls=blr', /slsblr/],
+])('%s, %s: %s', (arch, compiler, _, source, flags, holds) => {
+  const object = compileText('stubs.c', STUBS + source, {
+    arch,
+    compiler,
+    flags: flags.split(' '),
+  });
+  expect(run(gnuTool(arch, 'objdump'), ['-dr', object])).toMatch(holds);
+  const driver = compileText('main.c', TAKES, { arch });
+  const outputOf = (file) => execute(link([driver, file], { arch }), { arch });
+  expect(outputOf(rewrite([object], PAD).files[0])).toBe(outputOf(object));
+});
