@@ -85,7 +85,12 @@ const CALLED = 'long install(long n) { return 1 + ((long (*)(void))(f0 + 16 * n)
 const BOTH = [
   ['a sum that is passed in a loop', installing(INDEXED('f0')), '-O2', /take/],
   ['a base in the frame', installing(`char *p = f0; ${INDEXED('p')}`), '-O0', /take/],
-  ['a base in a variable', `char *base = f0; ${installing(INDEXED('base'))}`, '-O2', /\sbase|\.data/],
+  [
+    'a base in a variable',
+    `char *base = f0; ${installing(INDEXED('base'))}`,
+    '-O2',
+    /\sbase|\.data/,
+  ],
   [
     'a loop right behind a call',
     installing('char *p = f0; setup(); do { take(p); p += 16; } while (--n);'),
