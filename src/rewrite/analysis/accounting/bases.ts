@@ -193,8 +193,10 @@ function accountForLandings(analysis: Analysis, reference: Reference, landings: 
   const { to } = reference;
   const { offsets, isMeasured, readsSum } = landings;
   const losesSum = (landings.storesSum || landings.handsOnSum) && !readsSum;
+  // A function may return a difference of addresses, plus something else.
+  const mayBeNumber = isMeasured && !landings.storesSum;
   // The jump may be out of sight, but counting leads to other functions only at even distances.
-  if (landings.isAnywhere || (losesSum && isAtStride(to))) holdForSum(reference);
+  if (landings.isAnywhere || (losesSum && !mayBeNumber && isAtStride(to))) holdForSum(reference);
   else if ((landings.isComputedWith || isMeasured) && isInRow(to))
     holdRow(to, causeOfSum(reference));
   else if (losesSum) doubtDistances(analysis, to, causeOfSum(reference));
