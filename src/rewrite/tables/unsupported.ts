@@ -63,6 +63,7 @@ const ATTACHED: StaleTable = {
   wayOut: 'build without it, or remove it with objcopy',
 };
 
+/** Only a quick way past most names: its dots match any character. */
 const ANY_PREFIX = new RegExp(`^(${TABLES.map(({ prefix }) => prefix).join('|')})`);
 
 function tableNamedBy({ name }: Section): StaleTable | undefined {

@@ -26,10 +26,10 @@ const enum Names {
 
 /** By 256 times the map, plus the opcode. */
 const NAMES = new Int32Array(4 * 256).fill(Names.Implied);
+/** `bounds` are pairs of a first and a last opcode. */
 function list(names: number, ...bounds: number[]): void {
   for (let at = 0; at < bounds.length; at += 2) NAMES.fill(names, bounds[at], bounds[at + 1]! + 1);
 }
-// Each pair is a first and a last opcode.
 for (let row = 0; row < 0x40; row += 8) {
   list(Names.Two | Names.Bytes, row, row, row + 2, row + 2);
   list(Names.Two, row + 1, row + 1, row + 3, row + 3);

@@ -29,5 +29,5 @@ export function account(analysis: Analysis, isVouchedFor: (name: string) => bool
   accountForBytes(analysis);
   accountForSymbols(analysis, reached);
   accountForEntries(analysis, isVouchedFor);
-  if (analysis.doubts.length > 0) warnOfDoubts(analysis);
+  warnOfDoubts(analysis);
 }
