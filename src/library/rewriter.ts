@@ -1,9 +1,11 @@
+import { withScratchSlabs } from '../bytes/pool';
 import type { DwoFiles } from '../dwo-files';
 import { definedSymbols } from '../elf/archives/symbol-index';
 import { Size } from '../elf/constants';
 import { readObject } from '../elf/read';
 import { InputError } from '../errors';
 import { LIMITS } from '../limits';
+import { finish, inLockstep, type Settled, type Steps } from '../lockstep';
 import type { ResolvedOptions } from '../options/resolve';
 import type { RewriteContext } from '../rewrite/context';
 import { learnNeeds, measureGrowth, rewriteObject } from '../rewrite/rewrite-object';
@@ -31,12 +33,16 @@ function longestPad({ pad, functionPads, customNop }: Settings): number {
   return specs.reduce((most, { total }) => Math.max(most, total), 0) * longestNop;
 }
 
+function named({ member }: InputObject, error: unknown): unknown {
+  return error instanceof InputError ? memberError(member, error.message) : error;
+}
+
 /** Makes an error about an archive member name it. */
-export function naming<T>({ member }: InputObject, work: () => T): T {
+export function naming<T>(object: InputObject, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw error instanceof InputError ? memberError(member, error.message) : error;
+    throw named(object, error);
   }
 }
 
@@ -86,11 +92,32 @@ export class Rewriter {
     }
   }
 
-  rewrite(object: InputObject, files?: DwoFiles): Rewritten {
+  rewrite(object: InputObject): Rewritten {
+    return naming(object, () => withScratchSlabs(() => finish(this.stepsOf(object))));
+  }
+
+  /** Faster than one by one, if all of them fit in the processor's cache. */
+  rewriteTogether(
+    objects: InputObject[],
+    filesOf: (object: InputObject) => DwoFiles,
+  ): Settled<Rewritten>[] {
+    const results = withScratchSlabs(() =>
+      inLockstep(objects.map((object) => this.stepsOf(object, filesOf(object)))),
+    );
+    return results.map((result, index) =>
+      'error' in result ? { error: named(objects[index]!, result.error) } : result,
+    );
+  }
+
+  /** The result holds nothing of a slab: a report is plain data, and bytes have their own buffer. */
+  private *stepsOf(object: InputObject, files?: DwoFiles): Steps<Rewritten> {
     // A key that is added behind a spread takes V8's slow path, for every object.
     const context = { dwoFiles: files, ...this.context };
-    const { bytes, report } = naming(object, () =>
-      rewriteObject(object.bytes, this.options.settings, context, this.studies),
+    const { bytes, report } = yield* rewriteObject(
+      object.bytes,
+      this.options.settings,
+      context,
+      this.studies,
     );
     this.tryUnmatchedPatterns(object.bytes);
     if (bytes === object.bytes) return { report };

@@ -1,5 +1,4 @@
 /** The pipeline: read, analyse, plan, lay out, fix up, write. */
-import { withScratchSlabs } from '../bytes/pool';
 import { ET } from '../elf/constants';
 import { withoutSignatures } from '../elf/module-signature';
 import type { ElfObject } from '../elf/object';
@@ -8,6 +7,7 @@ import { refuseUnknownStructure } from '../elf/structure';
 import { writeObject } from '../elf/write';
 import { InputError } from '../errors';
 import { checkResultSize } from '../limits';
+import { finish, type Steps } from '../lockstep';
 import type { ObjectReport } from '../report';
 import type { Settings } from '../settings';
 import { analyse, type AnalysisOptions } from './analysis/analyse';
@@ -43,24 +43,22 @@ export interface RewrittenObject {
 /** After this many plans, a section that still cannot be laid out is left as it is. */
 const MAX_ATTEMPTS = 8;
 
-export function rewriteObject(
+export function* rewriteObject(
   bytes: Uint8Array,
   settings: Settings,
   context: RewriteContext,
   studies?: Studies,
-): RewrittenObject {
-  // A report is plain data, and what is written has a buffer of its own.
-  return withScratchSlabs(() => {
-    const { object, report } = editObject(bytes, settings, context, studies);
-    if (!report.changed) return { bytes, report };
-    if (object.bytes.length < bytes.length) report.warnings.push(SIGNATURE_REMOVED);
-    return { bytes: writeObject(object), report };
-  });
+): Steps<RewrittenObject> {
+  const { object, report } = yield* editObject(bytes, settings, context, studies);
+  if (!report.changed) return { bytes, report };
+  if (object.bytes.length < bytes.length) report.warnings.push(SIGNATURE_REMOVED);
+  yield;
+  return { bytes: writeObject(object), report };
 }
 
 /** How many bytes a rewrite would add to the object's code, without taking the memory for them. */
 export function measureGrowth(bytes: Uint8Array, settings: Settings, context: RewriteContext) {
-  return growthOf(planAndLayOut(prepare(bytes, settings, context)));
+  return growthOf(planAndLayOut(finish(prepare(bytes, settings, context))));
 }
 
 /** Notes what the object needs of the functions in other inputs. A refusal is left to the rewrite. */
@@ -71,7 +69,7 @@ export function learnNeeds(
   studies: Studies,
 ): void {
   try {
-    const input = prepare(bytes, settings, { details: false }, studies);
+    const input = finish(prepare(bytes, settings, { details: false }, studies));
     if (needsKeptAddresses(settings)) collectKeptAddresses(input.analysis, input.usages(), facts);
     if (needsExpectations(settings))
       collectExpectations(input.surroundings(), input.conventions(), facts);
@@ -81,13 +79,16 @@ export function learnNeeds(
   }
 }
 
-function prepare(
+function* prepare(
   bytes: Uint8Array,
   settings: Settings,
   context: RewriteContext,
   studies?: Studies,
-): PlannerInput {
-  const analysis = analyse(readRewritable(bytes, studies), analysisOptions(settings));
+): Steps<PlannerInput> {
+  const object = readRewritable(bytes, studies);
+  yield;
+  const analysis = yield* analyse(object, analysisOptions(settings));
+  yield;
   return new PlannerInput(analysis, settingsFor(analysis, settings), context);
 }
 
@@ -108,17 +109,18 @@ function growthOf(layouts: readonly Layout[]): number {
 }
 
 /** The analysis and the plan, which can dwarf the object, are garbage once this returns. */
-function editObject(
+function* editObject(
   bytes: Uint8Array,
   settings: Settings,
   context: RewriteContext,
   studies: Studies | undefined,
 ) {
   const input =
-    studies?.take(bytes)?.resumeIn(context) ?? prepare(bytes, settings, context, studies);
+    studies?.take(bytes)?.resumeIn(context) ?? (yield* prepare(bytes, settings, context, studies));
   const { analysis } = input;
   const { object } = analysis;
   const layouts = planAndLayOut(input);
+  yield;
   const { plan } = input;
   const report = reportOf(input, context.details);
   if (plan.isEmpty) return { object, report };
@@ -129,8 +131,10 @@ function editObject(
   // Only their maps are of any further use.
   layouts.length = 0;
   plan.forgetSections();
+  yield;
   updateTables(analysis, moves, settings.dropDebug, report.warnings, context.dwoFiles);
-  for (const finish of plan.finishers) finish(moves);
+  yield;
+  for (const finisher of plan.finishers) finisher(moves);
   if (analysis.kernel) finishKernelObject(analysis, plan, moves);
   dropLtoIr(object, report.warnings);
   return { object, report };

@@ -7,8 +7,8 @@ import { DwoStore, type Whereabouts } from '../files/dwo-store';
 import { failureMessage } from '../messages/failure';
 import { tuneHeap } from './tuning';
 
-/** Large enough to repay a message, and small enough to keep all threads busy to the end. */
-const BATCH_BYTES = 256 * 1024;
+/** Large enough to repay a message, and small enough to stay in the processor's cache. */
+const BATCH_BYTES = 96 * 1024;
 
 export type Outcome = Rewritten | { error: string };
 
@@ -36,20 +36,20 @@ export function splitIntoBatches(
 }
 
 export function rewriteBatch(rewriter: Rewriter, batch: Batch): Outcome[] {
-  const { context } = rewriter;
-  context.scratchLive = batch.scratchLive;
-  return batch.objects.map((object) => {
-    try {
-      tuneHeap(object.bytes.length);
-      const outcome = rewriter.rewrite(object, new DwoStore(batch.whereabouts, object.member));
-      if (batch.scratchLive === 'one' && warnsOfScratchLive(outcome)) context.scratchLive = 'none';
-      return outcome;
-    } catch (error) {
-      const isExplained = error instanceof InputError || error instanceof UsageError;
-      const place = isExplained || object.member === null ? '' : `member ${object.member}: `;
-      return { error: place + failureMessage(error) };
-    }
-  });
+  const { objects, whereabouts } = batch;
+  rewriter.context.scratchLive = batch.scratchLive;
+  tuneHeap(batch.size);
+  return rewriter
+    .rewriteTogether(objects, ({ member }) => new DwoStore(whereabouts, member))
+    .map((result, at) =>
+      'value' in result ? result.value : failureOf(objects[at]!, result.error),
+    );
+}
+
+function failureOf({ member }: InputObject, error: unknown): Outcome {
+  const isExplained = error instanceof InputError || error instanceof UsageError;
+  const place = isExplained || member === null ? '' : `member ${member}: `;
+  return { error: place + failureMessage(error) };
 }
 
 export function warnsOfScratchLive(outcome: Outcome): boolean {

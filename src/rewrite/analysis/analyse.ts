@@ -5,6 +5,7 @@ import { isKernelObject } from '../../elf/kernel';
 import type { ElfObject } from '../../elf/object';
 import { Role } from '../../functions/discover';
 import { NOTHING } from '../../lists';
+import type { Steps } from '../../lockstep';
 import { readUnwindInfo } from '../../unwind/eh-frame';
 import { OrcTable } from '../../unwind/orc';
 import { withKernelConvention } from '../kernel/convention';
@@ -50,7 +51,7 @@ export interface AnalysisOptions {
   isVouchedFor(name: string): boolean;
 }
 
-export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
+function startAnalysis(object: ElfObject): Analysis {
   const arch = architectureOf(object.machine);
   const kernel: KernelFacts | undefined = isKernelObject(object)
     ? {
@@ -59,7 +60,7 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
         ftraceCalls: new Set(),
       }
     : undefined;
-  const analysis: Analysis = {
+  return {
     object,
     arch: kernel ? withKernelConvention(arch) : arch,
     kernel,
@@ -81,8 +82,14 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     doubts: NOTHING,
     warnings: [],
   };
+}
+
+export function* analyse(object: ElfObject, options: AnalysisOptions): Steps<Analysis> {
+  const analysis = startAnalysis(object);
+  yield;
   buildRegions(analysis);
-  const sites = kernel && readKernelTables(analysis);
+  yield;
+  const sites = analysis.kernel && readKernelTables(analysis);
   if (sites) separateReplacements(sites);
   findKeeperCalls(analysis);
   // Taken addresses come first: they tell the decoding where data may start.
@@ -95,7 +102,9 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
   }
   findRecordedFunctions(analysis.arch, tables.patchRecords);
   const undecodedCount = analysis.references.length;
+  yield;
   decode(analysis, options, sites);
+  yield;
 
   attachInstructions(analysis, undecodedCount);
   if (analysis.hasOtherRoles) {
@@ -115,7 +124,8 @@ export function analyse(object: ElfObject, options: AnalysisOptions): Analysis {
     tieJumpLabels(analysis, sites);
     doubtCallsOfStrippedModule(analysis, sites);
   } else doubtCallsOfStrippedObject(analysis);
-  account(analysis, options.isVouchedFor);
+  yield;
+  yield* account(analysis, options.isVouchedFor);
   analysis.controls.release();
   return analysis;
 }

@@ -9,6 +9,7 @@
  * Invariant: afterwards, every distance that the object shows is either a Reference that the
  * fix-ups encode again, a branch inside a region, or has both its ends in one pinned stretch.
  */
+import type { Steps } from '../../../lockstep';
 import type { Analysis } from '../model/analysis';
 import { accountForAddresses } from './addresses';
 import { accountForBases } from './bases';
@@ -20,11 +21,13 @@ import { accountForHiddenCode } from './hidden-code';
 import { accountForRelocations } from './relocations';
 import { accountForSymbols } from './symbols';
 
-export function account(analysis: Analysis, isVouchedFor: (name: string) => boolean): void {
+export function* account(analysis: Analysis, isVouchedFor: (name: string) => boolean): Steps<void> {
   const hiddenFields = accountForHiddenCode(analysis);
   accountForRelocations(analysis, hiddenFields);
   const reached = accountForAddresses(analysis);
+  yield;
   accountForBases(analysis, reached.storedLabels);
+  yield;
   accountForDistances(analysis);
   accountForBytes(analysis);
   accountForSymbols(analysis, reached);

@@ -33,7 +33,11 @@ export class FlowDecoder {
   private pending = 0;
   private readonly run: PlainRun = { at: 0, count: 0 };
 
-  constructor(private readonly analysis: Analysis) {}
+  constructor(private readonly analysis: Analysis) {
+    let size = 0;
+    for (const { bytes } of analysis.codes) size += bytes.length;
+    analysis.controls.reserve(size);
+  }
 
   /** Decodes all that can be reached from `offset`, in any section. */
   trace(region: Region, offset: number): void {

@@ -2,7 +2,7 @@
  * The branches, calls and returns that decoding has met, so that code can be walked backwards
  * without being decoded again. Most objects never ask, so the index is built at the first question.
  */
-import { allocateWords, NO_WORDS } from '../../../bytes/pool';
+import { allocateWords, NO_WORDS, withCapacity } from '../../../bytes/pool';
 
 /** The words of one entry. Sections are given by id. */
 export const enum Control {
@@ -17,11 +17,8 @@ export const enum Control {
 }
 
 export const NO_ENTRY = -1;
-const FIRST_CAPACITY = 4096 * Control.Size;
-const LARGEST_SPARE = 16 * FIRST_CAPACITY;
-
-/** The memory of the last log, which is still in the processor's cache. */
-let spare: Int32Array = NO_WORDS;
+/** Most compiled code has fewer entries than this suggests. */
+const BYTES_PER_ENTRY = 20;
 
 /** The target under which a region's indirect calls, indirect jumps and returns are filed. */
 export const exitsOf = (start: number) => ~start;
@@ -32,10 +29,15 @@ export class ControlLog {
   private buckets: Int32Array = NO_WORDS;
   private indexed = 0;
 
+  /** Spares the copies that growing would take. */
+  reserve(codeBytes: number): void {
+    this.words = withCapacity(this.words, Math.ceil(codeBytes / BYTES_PER_ENTRY) * Control.Size);
+  }
+
   /** @inline */
   add(section: number, at: number, toSection: number, target: number): void {
     const entry = this.length;
-    if (entry === this.words.length) this.grow();
+    if (entry + Control.Size > this.words.length) this.grow();
     const { words } = this;
     words[entry + Control.Section] = section;
     words[entry + Control.At] = at;
@@ -45,16 +47,10 @@ export class ControlLog {
   }
 
   private grow(): void {
-    const { words, length } = this;
-    const isSpareEnough = length < spare.length;
-    this.words = isSpareEnough ? spare : new Int32Array(Math.max(length * 4, FIRST_CAPACITY));
-    this.words.set(words);
-    spare = NO_WORDS;
+    this.words = withCapacity(this.words, 2 * (this.length + Control.Size));
   }
 
-  /** Forgets all entries, and leaves their memory to the next log. */
   release(): void {
-    if (this.length > 0 && this.words.length <= LARGEST_SPARE) spare = this.words;
     this.words = this.buckets = NO_WORDS;
     this.length = 0;
   }
