@@ -1,36 +1,70 @@
 /**
  * An archive's members are small, and the code that rewrites one is larger than the processor's
- * cache. So several go through each step before any takes the next. The steps of one member are a
- * generator, in which `yield` means only that the others may now catch up.
+ * cache. So several go through each step before any takes the next.
  *
- * Invariant: no module keeps state of one member across a `yield`.
+ * Invariant: no module keeps anything of one member from one step to the next, and a member whose
+ * step throws takes no further one.
  */
-export type Steps<T> = Generator<void, T, void>;
-
 export type Settled<T> = { value: T } | { error: unknown };
 
-export function finish<T>(steps: Steps<T>): T {
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-  }
-}
+/** A value for each member. Those that `map` and `filter` make of it share its failures. */
+export class Lockstep<T> {
+  private constructor(
+    private readonly values: readonly T[],
+    /** The indices of those that take part. */
+    private readonly members: readonly number[],
+    private readonly failures: ({ error: unknown } | undefined)[],
+  ) {}
 
-/** One that throws stops none of the others. */
-export function inLockstep<T>(all: readonly Steps<T>[]): Settled<T>[] {
-  const results = all.map((): Settled<T> | undefined => undefined);
-  for (let left = all.length; left > 0;) {
-    for (let index = 0; index < all.length; index++) {
-      if (results[index]) continue;
+  static of<T>(values: readonly T[]): Lockstep<T> {
+    const failures = values.map(() => undefined);
+    return new Lockstep(values, [...values.keys()], failures);
+  }
+
+  /** For a member that takes part, and has not failed. */
+  at(member: number): T {
+    return this.values[member]!;
+  }
+
+  map<Result>(step: (value: T, member: number) => Result): Lockstep<Result> {
+    const results = new Array<Result>(this.values.length);
+    this.run(step, results);
+    return new Lockstep(results, this.members, this.failures);
+  }
+
+  each(step: (value: T, member: number) => void): void {
+    this.run(step, undefined);
+  }
+
+  filter(takesPart: (value: T, member: number) => unknown): Lockstep<T> {
+    const members: number[] = [];
+    this.each((value, member) => {
+      if (takesPart(value, member)) members.push(member);
+    });
+    return new Lockstep(this.values, members, this.failures);
+  }
+
+  private run<Result>(step: (value: T, member: number) => Result, results: Result[] | undefined) {
+    const { values, members, failures } = this;
+    for (const member of members) {
+      if (failures[member]) continue;
       try {
-        const step = all[index]!.next();
-        if (!step.done) continue;
-        results[index] = { value: step.value };
+        const result = step(values[member]!, member);
+        if (results) results[member] = result;
       } catch (error) {
-        results[index] = { error };
+        failures[member] = { error };
       }
-      left--;
     }
   }
-  return results as Settled<T>[];
+
+  settle(): Settled<T>[] {
+    return this.members.map((member) => this.failures[member] ?? { value: this.at(member) });
+  }
+
+  /** The value of its one member, or what that has thrown. */
+  single(): T {
+    const result = this.settle()[0]!;
+    if ('error' in result) throw result.error;
+    return result.value;
+  }
 }

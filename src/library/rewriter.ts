@@ -5,10 +5,10 @@ import { Size } from '../elf/constants';
 import { readObject } from '../elf/read';
 import { InputError } from '../errors';
 import { LIMITS } from '../limits';
-import { finish, inLockstep, type Settled, type Steps } from '../lockstep';
+import { Lockstep, type Settled } from '../lockstep';
 import type { ResolvedOptions } from '../options/resolve';
 import type { RewriteContext } from '../rewrite/context';
-import { learnNeeds, measureGrowth, rewriteObject } from '../rewrite/rewrite-object';
+import { learnNeeds, measureGrowth, rewriteObjects } from '../rewrite/rewrite-object';
 import {
   collectNames,
   emptyRunFacts,
@@ -22,6 +22,8 @@ import type { Rewritten } from './results';
 
 export { MOST_STUDIED_BYTES, Studies };
 export type { RewriteContext };
+
+type FilesOf = (object: InputObject) => DwoFiles;
 
 /** In the file, each function takes at least a symbol. */
 const SMALLEST_FUNCTION = Size.Symbol;
@@ -93,37 +95,36 @@ export class Rewriter {
   }
 
   rewrite(object: InputObject): Rewritten {
-    return naming(object, () => withScratchSlabs(() => finish(this.stepsOf(object))));
+    return naming(object, () => this.rewriteAll(Lockstep.of([object])).single());
   }
 
   /** Faster than one by one, if all of them fit in the processor's cache. */
-  rewriteTogether(
-    objects: InputObject[],
-    filesOf: (object: InputObject) => DwoFiles,
-  ): Settled<Rewritten>[] {
-    const results = withScratchSlabs(() =>
-      inLockstep(objects.map((object) => this.stepsOf(object, filesOf(object)))),
-    );
-    return results.map((result, index) =>
-      'error' in result ? { error: named(objects[index]!, result.error) } : result,
-    );
+  rewriteTogether(objects: InputObject[], filesOf: FilesOf): Settled<Rewritten>[] {
+    return this.rewriteAll(Lockstep.of(objects), filesOf)
+      .settle()
+      .map((result, index) =>
+        'error' in result ? { error: named(objects[index]!, result.error) } : result,
+      );
   }
 
-  /** The result holds nothing of a slab: a report is plain data, and bytes have their own buffer. */
-  private *stepsOf(object: InputObject, files?: DwoFiles): Steps<Rewritten> {
-    // A key that is added behind a spread takes V8's slow path, for every object.
-    const context = { dwoFiles: files, ...this.context };
-    const { bytes, report } = yield* rewriteObject(
-      object.bytes,
-      this.options.settings,
-      context,
-      this.studies,
+  private rewriteAll(objects: Lockstep<InputObject>, filesOf?: FilesOf): Lockstep<Rewritten> {
+    const jobs = objects.map((object) => {
+      // A key that is added behind a spread takes V8's slow path, for every object.
+      return { bytes: object.bytes, context: { dwoFiles: filesOf?.(object), ...this.context } };
+    });
+    // The results hold nothing of a slab: a report is plain data, and bytes have their own buffer.
+    return withScratchSlabs(() =>
+      rewriteObjects(jobs, this.options.settings, this.studies).map(
+        ({ bytes, report }, member): Rewritten => {
+          const object = objects.at(member);
+          this.tryUnmatchedPatterns(object.bytes);
+          if (bytes === object.bytes) return { report };
+          const dwoFiles = jobs.at(member).context.dwoFiles?.added;
+          if (object.member === null) return { report, bytes, dwoFiles };
+          return { report, bytes, dwoFiles, symbols: definedSymbols(bytes) };
+        },
+      ),
     );
-    this.tryUnmatchedPatterns(object.bytes);
-    if (bytes === object.bytes) return { report };
-    const dwoFiles = files?.added;
-    if (object.member === null) return { report, bytes, dwoFiles };
-    return { report, bytes, dwoFiles, symbols: definedSymbols(bytes) };
   }
 
   /** The engine stops asking once it has an answer, so a pattern can match and not know it. */

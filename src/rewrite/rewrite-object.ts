@@ -7,7 +7,7 @@ import { refuseUnknownStructure } from '../elf/structure';
 import { writeObject } from '../elf/write';
 import { InputError } from '../errors';
 import { checkResultSize } from '../limits';
-import { finish, type Steps } from '../lockstep';
+import { Lockstep } from '../lockstep';
 import type { ObjectReport } from '../report';
 import type { Settings } from '../settings';
 import { analyse, type AnalysisOptions } from './analysis/analyse';
@@ -43,22 +43,27 @@ export interface RewrittenObject {
 /** After this many plans, a section that still cannot be laid out is left as it is. */
 const MAX_ATTEMPTS = 8;
 
-export function* rewriteObject(
-  bytes: Uint8Array,
+export interface Job {
+  readonly bytes: Uint8Array;
+  readonly context: RewriteContext;
+}
+
+export function rewriteObjects(
+  jobs: Lockstep<Job>,
   settings: Settings,
-  context: RewriteContext,
   studies?: Studies,
-): Steps<RewrittenObject> {
-  const { object, report } = yield* editObject(bytes, settings, context, studies);
-  if (!report.changed) return { bytes, report };
-  if (object.bytes.length < bytes.length) report.warnings.push(SIGNATURE_REMOVED);
-  yield;
-  return { bytes: writeObject(object), report };
+): Lockstep<RewrittenObject> {
+  return editObjects(jobs, settings, studies).map(({ object, report }, member) => {
+    const { bytes } = jobs.at(member);
+    if (!report.changed) return { bytes, report };
+    if (object.bytes.length < bytes.length) report.warnings.push(SIGNATURE_REMOVED);
+    return { bytes: writeObject(object), report };
+  });
 }
 
 /** How many bytes a rewrite would add to the object's code, without taking the memory for them. */
 export function measureGrowth(bytes: Uint8Array, settings: Settings, context: RewriteContext) {
-  return growthOf(planAndLayOut(finish(prepare(bytes, settings, context))));
+  return growthOf(planAndLayOut(prepare(Lockstep.of([{ bytes, context }]), settings).single()));
 }
 
 /** Notes what the object needs of the functions in other inputs. A refusal is left to the rewrite. */
@@ -69,7 +74,8 @@ export function learnNeeds(
   studies: Studies,
 ): void {
   try {
-    const input = finish(prepare(bytes, settings, { details: false }, studies));
+    const job: Job = { bytes, context: { details: false } };
+    const input = prepare(Lockstep.of([job]), settings, studies).single();
     if (needsKeptAddresses(settings)) collectKeptAddresses(input.analysis, input.usages(), facts);
     if (needsExpectations(settings))
       collectExpectations(input.surroundings(), input.conventions(), facts);
@@ -79,17 +85,16 @@ export function learnNeeds(
   }
 }
 
-function* prepare(
-  bytes: Uint8Array,
+function prepare(
+  jobs: Lockstep<Job>,
   settings: Settings,
-  context: RewriteContext,
   studies?: Studies,
-): Steps<PlannerInput> {
-  const object = readRewritable(bytes, studies);
-  yield;
-  const analysis = yield* analyse(object, analysisOptions(settings));
-  yield;
-  return new PlannerInput(analysis, settingsFor(analysis, settings), context);
+): Lockstep<PlannerInput> {
+  const objects = jobs.map(({ bytes }) => readRewritable(bytes, studies));
+  return analyse(objects, analysisOptions(settings)).map(
+    (analysis, member) =>
+      new PlannerInput(analysis, settingsFor(analysis, settings), jobs.at(member).context),
+  );
 }
 
 function readRewritable(bytes: Uint8Array, studies: Studies | undefined): ElfObject {
@@ -109,35 +114,41 @@ function growthOf(layouts: readonly Layout[]): number {
 }
 
 /** The analysis and the plan, which can dwarf the object, are garbage once this returns. */
-function* editObject(
-  bytes: Uint8Array,
-  settings: Settings,
-  context: RewriteContext,
-  studies: Studies | undefined,
-) {
-  const input =
-    studies?.take(bytes)?.resumeIn(context) ?? (yield* prepare(bytes, settings, context, studies));
-  const { analysis } = input;
-  const { object } = analysis;
-  const layouts = planAndLayOut(input);
-  yield;
-  const { plan } = input;
-  const report = reportOf(input, context.details);
-  if (plan.isEmpty) return { object, report };
-  refuseUnknownStructure(object);
-  checkResultSize(object.bytes.length + growthOf(layouts));
+function editObjects(jobs: Lockstep<Job>, settings: Settings, studies: Studies | undefined) {
+  const studied = jobs.map(({ bytes, context }) => studies?.take(bytes)?.resumeIn(context));
+  const fresh = prepare(
+    jobs.filter((_, member) => !studied.at(member)),
+    settings,
+    studies,
+  );
+  const inputs = studied.map((input, member) => input ?? fresh.at(member));
+  const layouts = inputs.map(planAndLayOut);
+  const results = inputs.map((input) => {
+    return { object: input.analysis.object, report: reportOf(input, input.context.details) };
+  });
 
-  const moves = moveCode(analysis, plan, layouts);
-  // Only their maps are of any further use.
-  layouts.length = 0;
-  plan.forgetSections();
-  yield;
-  updateTables(analysis, moves, settings.dropDebug, report.warnings, context.dwoFiles);
-  yield;
-  for (const finisher of plan.finishers) finisher(moves);
-  if (analysis.kernel) finishKernelObject(analysis, plan, moves);
-  dropLtoIr(object, report.warnings);
-  return { object, report };
+  const changing = inputs.filter(({ plan }) => !plan.isEmpty);
+  changing.each(({ analysis: { object } }, member) => {
+    refuseUnknownStructure(object);
+    checkResultSize(object.bytes.length + growthOf(layouts.at(member)));
+  });
+  const moves = changing.map(({ analysis, plan }, member) => {
+    const made = moveCode(analysis, plan, layouts.at(member));
+    // Only their maps are of any further use.
+    layouts.at(member).length = 0;
+    plan.forgetSections();
+    return made;
+  });
+  changing.each(({ analysis, context }, member) => {
+    const { warnings } = results.at(member).report;
+    updateTables(analysis, moves.at(member), settings.dropDebug, warnings, context.dwoFiles);
+  });
+  changing.each(({ analysis, plan }, member) => {
+    for (const finish of plan.finishers) finish(moves.at(member));
+    if (analysis.kernel) finishKernelObject(analysis, plan, moves.at(member));
+    dropLtoIr(analysis.object, results.at(member).report.warnings);
+  });
+  return results;
 }
 
 function analysisOptions(settings: Settings): AnalysisOptions {

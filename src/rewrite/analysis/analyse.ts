@@ -5,7 +5,7 @@ import { isKernelObject } from '../../elf/kernel';
 import type { ElfObject } from '../../elf/object';
 import { Role } from '../../functions/discover';
 import { NOTHING } from '../../lists';
-import type { Steps } from '../../lockstep';
+import type { Lockstep } from '../../lockstep';
 import { readUnwindInfo } from '../../unwind/eh-frame';
 import { OrcTable } from '../../unwind/orc';
 import { withKernelConvention } from '../kernel/convention';
@@ -84,50 +84,69 @@ function startAnalysis(object: ElfObject): Analysis {
   };
 }
 
-export function* analyse(object: ElfObject, options: AnalysisOptions): Steps<Analysis> {
-  const analysis = startAnalysis(object);
-  yield;
-  buildRegions(analysis);
-  yield;
+export function analyse(
+  objects: Lockstep<ElfObject>,
+  options: AnalysisOptions,
+): Lockstep<Analysis> {
+  const all = objects.map(startAnalysis);
+  all.each(buildRegions);
+  // Taken addresses come first: they tell the decoding where data may start.
+  const found = all.map((analysis) => findAddresses(analysis, options));
+  all.each((analysis, member) => decode(analysis, options, found.at(member).sites));
+  all.each((analysis, member) => resolveAddresses(analysis, found.at(member)));
+  all.each((analysis, member) => describeFunctions(analysis, options, found.at(member).sites));
+  account(all, options.isVouchedFor);
+  all.each(({ controls }) => controls.release());
+  return all;
+}
+
+/** What the relocations show before any instruction is decoded. */
+interface Addresses {
+  readonly sites: KernelTables | undefined;
+  readonly tables: ReturnType<typeof readTables>;
+  readonly referenceCount: number;
+}
+
+function findAddresses(analysis: Analysis, { recordSections }: AnalysisOptions): Addresses {
   const sites = analysis.kernel && readKernelTables(analysis);
   if (sites) separateReplacements(sites);
   findKeeperCalls(analysis);
-  // Taken addresses come first: they tell the decoding where data may start.
   for (const code of analysis.codes) markRelocations(analysis, code);
-  const tables = readTables(analysis, options.recordSections, sites?.sections);
+  const tables = readTables(analysis, recordSections, sites?.sections);
   if (sites) {
     addTableReferences(analysis, sites);
     findFtraceCalls(analysis, sites);
-    tables.patchRecords = claimRecords(analysis, tables.patchRecords, options.recordSections);
+    tables.patchRecords = claimRecords(analysis, tables.patchRecords, recordSections);
   }
   findRecordedFunctions(analysis.arch, tables.patchRecords);
-  const undecodedCount = analysis.references.length;
-  yield;
-  decode(analysis, options, sites);
-  yield;
+  return { sites, tables, referenceCount: analysis.references.length };
+}
 
-  attachInstructions(analysis, undecodedCount);
+function resolveAddresses(analysis: Analysis, { tables, referenceCount }: Addresses): void {
+  attachInstructions(analysis, referenceCount);
   if (analysis.hasOtherRoles) {
     promoteCalledSymbols(analysis);
     findWrappers(analysis);
   }
   if (tables.patchRecords.length > 0) measureRecordedPads(analysis);
   resolvePointerTables(analysis, tables.pointers);
+}
+
+function describeFunctions(
+  analysis: Analysis,
+  options: AnalysisOptions,
+  sites: KernelTables | undefined,
+): void {
   if (analysis.hasOtherRoles) joinRemainingParts(analysis);
   markLoopsToEntry(analysis);
   pinLabelArithmetic(analysis, options);
   listFunctions(analysis);
-  if (sites) {
-    describePatches(analysis, sites);
-    guardEntries(analysis);
-    pinSites(sites);
-    tieJumpLabels(analysis, sites);
-    doubtCallsOfStrippedModule(analysis, sites);
-  } else doubtCallsOfStrippedObject(analysis);
-  yield;
-  yield* account(analysis, options.isVouchedFor);
-  analysis.controls.release();
-  return analysis;
+  if (!sites) return doubtCallsOfStrippedObject(analysis);
+  describePatches(analysis, sites);
+  guardEntries(analysis);
+  pinSites(sites);
+  tieJumpLabels(analysis, sites);
+  doubtCallsOfStrippedModule(analysis, sites);
 }
 
 /** The first `count` references were found before any instruction was. */

@@ -9,7 +9,7 @@
  * Invariant: afterwards, every distance that the object shows is either a Reference that the
  * fix-ups encode again, a branch inside a region, or has both its ends in one pinned stretch.
  */
-import type { Steps } from '../../../lockstep';
+import type { Lockstep } from '../../../lockstep';
 import type { Analysis } from '../model/analysis';
 import { accountForAddresses } from './addresses';
 import { accountForBases } from './bases';
@@ -21,16 +21,14 @@ import { accountForHiddenCode } from './hidden-code';
 import { accountForRelocations } from './relocations';
 import { accountForSymbols } from './symbols';
 
-export function* account(analysis: Analysis, isVouchedFor: (name: string) => boolean): Steps<void> {
-  const hiddenFields = accountForHiddenCode(analysis);
-  accountForRelocations(analysis, hiddenFields);
-  const reached = accountForAddresses(analysis);
-  yield;
-  accountForBases(analysis, reached.storedLabels);
-  yield;
-  accountForDistances(analysis);
-  accountForBytes(analysis);
-  accountForSymbols(analysis, reached);
-  accountForEntries(analysis, isVouchedFor);
-  warnOfDoubts(analysis);
+export function account(all: Lockstep<Analysis>, isVouchedFor: (name: string) => boolean): void {
+  const hiddenFields = all.map(accountForHiddenCode);
+  all.each((analysis, member) => accountForRelocations(analysis, hiddenFields.at(member)));
+  const reached = all.map(accountForAddresses);
+  all.each((analysis, member) => accountForBases(analysis, reached.at(member).storedLabels));
+  all.each(accountForDistances);
+  all.each(accountForBytes);
+  all.each((analysis, member) => accountForSymbols(analysis, reached.at(member)));
+  all.each((analysis) => accountForEntries(analysis, isVouchedFor));
+  all.each(warnOfDoubts);
 }
