@@ -71,6 +71,12 @@ export function copyBytes(source: Uint8Array): Uint8Array {
   return copy;
 }
 
+export function copyWords(source: Int32Array): Int32Array {
+  const copy = allocateWords(source.length);
+  copy.set(source);
+  return copy;
+}
+
 /** An aligned copy of `source` as 32-bit words. */
 export function copyAsWords(source: Uint8Array): Int32Array {
   const { length } = source;

@@ -49,11 +49,16 @@ export class ByteReader {
   }
 
   uleb(): number {
-    // Most LEB128 numbers are one byte. Until V8 has optimised this, a call for each would show.
+    // Most LEB128 numbers are one byte or two. Until V8 has optimised this, a call for each would show.
     const first = this.bytes[this.offset]!;
     if (first < 0x80 && this.offset < this.end) {
       this.offset++;
       return first;
+    }
+    const second = this.bytes[this.offset + 1]!;
+    if (second < 0x80 && this.offset >= 0 && this.offset + 1 < this.end) {
+      this.offset += 2;
+      return (first & 0x7f) | (second << 7);
     }
     let byte = this.u8();
     let value = byte & 0x7f;

@@ -5,7 +5,7 @@
 import { endsFlow, isCall, Kind, kindOf } from '../arch/instruction';
 import { Holds, Stack, type StackState, type StackTracker, Touch } from '../arch/stack';
 import { decode } from './decoder/decode';
-import { NONE, type Operands, readOperands, VECTOR } from './decoder/operands';
+import { NONE, Operands, readOperands, VECTOR } from './decoder/operands';
 import { displacementOf, immediateOf, moveDestination, Op, sumDestination } from './idioms';
 
 const RSP = 4;
@@ -41,6 +41,8 @@ function onlyReads({ opcode, register }: Operands, immediate: number): boolean {
 }
 
 const isConditionalMove = (opcode: number) => opcode >> 4 === 0x0f40 >> 4;
+
+const stepOperands = new Operands();
 
 class State implements StackState {
   constructor(private readonly values: number[]) {}
@@ -113,7 +115,7 @@ class State implements StackState {
     const kind = kindOf(decode(code, at, code.length));
     if (endsFlow(kind)) return 0;
     const { values } = this;
-    const operands = readOperands(code, at);
+    const operands = readOperands(code, at, stepOperands);
     const { opcode, register } = operands;
     const address = this.addressOf(code, operands);
     const isImmediateGroup = opcode === Op.Group1 || opcode === Op.Group1Byte;

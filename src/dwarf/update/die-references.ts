@@ -106,8 +106,8 @@ function visitReferences(
       else searchExpression(unit.table, at + size - value, at + size);
     }
   }
-  for (const [lists, bounds] of expressions) {
-    for (let i = 0; i < bounds.length; i += 2) searchExpression(lists, bounds[i]!, bounds[i + 1]!);
+  for (const [lists, { bounds, length }] of expressions) {
+    for (let i = 0; i < length; i += 2) searchExpression(lists, bounds[i]!, bounds[i + 1]!);
   }
 }
 

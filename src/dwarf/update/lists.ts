@@ -1,5 +1,6 @@
 /** Range lists and location lists: `.debug_ranges` and `.debug_loc`, and their DWARF 5 forms. */
 import { readI32 } from '../../bytes/integers';
+import { NO_WORDS, withCapacity } from '../../bytes/pool';
 import type { ByteReader } from '../../bytes/reader';
 import { type AddressMap, Side } from '../../elf/address-map';
 import { ADDRESS_SIZE } from '../format/constants';
@@ -39,18 +40,33 @@ export function holdsLists(table: DebugTable): boolean {
 /** For each list section, by offset: a mark of the unit that has updated the entry there, or 0. */
 export type Visits = Map<DebugTable, Uint16Array>;
 
+/** Pairs of a start and an end. A large unit has hundreds of thousands. */
+export class Stretches {
+  bounds: Int32Array = NO_WORDS;
+  length = 0;
+
+  /** @inline */
+  add(start: number, end: number): void {
+    const { length } = this;
+    if (length + 2 > this.bounds.length) this.bounds = withCapacity(this.bounds, 2 * length + 2);
+    this.bounds[length] = start;
+    this.bounds[length + 1] = end;
+    this.length = length + 2;
+  }
+}
+
 interface OpenTable {
   table: DebugTable;
   reader: ByteReader;
   visits: Uint16Array;
-  expressions: number[] | undefined;
+  expressions: Stretches | undefined;
   isVersion5: boolean;
 }
 
 /** Updates the lists of one unit. */
 export class ListUpdater {
-  /** For each section, the start and end of every location expression that was met. */
-  readonly expressions = new Map<DebugTable, number[]>();
+  /** For each section, every location expression that was met. */
+  readonly expressions = new Map<DebugTable, Stretches>();
   private table!: DebugTable;
   private reader!: ByteReader;
   private base: CodeAddress | undefined = undefined;
@@ -100,7 +116,8 @@ export class ListUpdater {
     let visits = this.visits.get(table);
     if (!visits) this.visits.set(table, (visits = new Uint16Array(table.bytes.length)));
     let expressions = this.expressions.get(table);
-    if (!expressions && holdsLocations(table)) this.expressions.set(table, (expressions = []));
+    if (!expressions && holdsLocations(table))
+      this.expressions.set(table, (expressions = new Stretches()));
     const isVersion5 = table.kind.endsWith('lists');
     const opened = { table, reader: table.reader(), visits, expressions, isVersion5 };
     // A unit takes turns between its ranges and its locations.
@@ -114,7 +131,7 @@ export class ListUpdater {
   }
 
   /** One entry of DWARF 2 to 4. False at the end of the list. */
-  private updatePair(expressions: number[] | undefined): boolean {
+  private updatePair(expressions: Stretches | undefined): boolean {
     const { table, reader, base } = this;
     const at = reader.offset;
     const start = reader.u64();
@@ -138,12 +155,12 @@ export class ListUpdater {
         this.endOffset(base, start, end, newStart),
       );
     }
-    if (expressions) expressions.push(reader.skip(reader.u16()), reader.offset);
+    if (expressions) expressions.add(reader.skip(reader.u16()), reader.offset);
     return true;
   }
 
   /** One entry of `.debug_loc.dwo`, from GNU's extension of DWARF 4. False at the end of the list. */
-  private updateSplitEntry(expressions: number[]): boolean {
+  private updateSplitEntry(expressions: Stretches): boolean {
     const { table, reader } = this;
     const code = reader.u8();
     if (code === Entry.End) return false;
@@ -159,12 +176,12 @@ export class ListUpdater {
     if (start && length <= 0x7fffffff) {
       table.setUnsigned(at, 4, start.map.mapLength(start.old, length));
     }
-    expressions.push(reader.skip(reader.u16()), reader.offset);
+    expressions.add(reader.skip(reader.u16()), reader.offset);
     return true;
   }
 
   /** One entry of DWARF 5. False at the end of the list. */
-  private updateEntry(expressions: number[] | undefined): boolean {
+  private updateEntry(expressions: Stretches | undefined): boolean {
     const { table, reader, pool } = this;
     const code = reader.u8();
     switch (expressions || code < Entry.DefaultLocation ? code : code + 1) {
@@ -204,7 +221,7 @@ export class ListUpdater {
       default:
         throw table.unsupported(reader.offset - 1, 'an unknown kind of list entry');
     }
-    if (expressions) expressions.push(reader.skip(reader.uleb()), reader.offset);
+    if (expressions) expressions.add(reader.skip(reader.uleb()), reader.offset);
     return true;
   }
 

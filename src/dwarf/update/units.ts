@@ -16,7 +16,7 @@ import {
 import { type Attribute, DieReader, type Unit } from '../format/dies';
 import { isAddress, isAddressIndex, isUnsignedConstant, mayHoldNumber } from '../format/forms';
 import { type AddressPool, AddressPools } from './address-pool';
-import { holdsLists, indexedList, ListUpdater, type Visits } from './lists';
+import { holdsLists, indexedList, ListUpdater, type Stretches, type Visits } from './lists';
 
 /** Where a function was before the code moved. */
 export interface FunctionRange {
@@ -27,8 +27,8 @@ export interface FunctionRange {
 export interface UpdatedUnit {
   unit: Unit;
   functions: FunctionRange[];
-  /** The start and end of each expression in the unit's location lists, by section. */
-  expressions: Map<DebugTable, number[]>;
+  /** Each expression in the unit's location lists, by section. */
+  expressions: Map<DebugTable, Stretches>;
   /** In a split unit, the attributes that hold the offset of a list. */
   listOffsets: PlainOffset[];
   /** Whether its DIEs are in a split unit elsewhere. */

@@ -11,6 +11,7 @@
  * jump through such a register stays. A jump through any other leaves, provided that no label can
  * have reached it by way of memory. For any other jump the verdict is Unknown.
  */
+import { copyWords } from '../../bytes/pool';
 import { Side } from '../../elf/address-map';
 import type { Section } from '../../elf/section';
 import { addTo } from '../../lists';
@@ -162,6 +163,19 @@ function join(one: number, other: number): number {
   return isAlwaysLabel(one) && isAlwaysLabel(other) ? Value.AnyLabel : Value.Mixed;
 }
 
+/** `known` itself if that changes nothing. Blocks share these arrays, so neither is written to. */
+function joinAll(known: Int32Array, values: Int32Array): Int32Array {
+  let joined = known;
+  for (let register = 0; register < REGISTER_COUNT; register++) {
+    if (known[register] === values[register]) continue;
+    const value = join(known[register]!, values[register]!);
+    if (value === known[register]) continue;
+    if (joined === known) joined = copyWords(known);
+    joined[register] = value;
+  }
+  return joined;
+}
+
 export class Dispatches {
   /** By indirect jump: the Value that it goes through. */
   private readonly jumps = new Map<Block, number>();
@@ -239,14 +253,14 @@ export class Dispatches {
     const work: Block[] = [];
     const pass = (to: Block, values: Int32Array) => {
       const known = this.states[to.index];
-      const joined = known ? known.map((value, index) => join(value, values[index]!)) : values;
-      if (known?.every((value, index) => value === joined[index])) return;
+      const joined = known ? joinAll(known, values) : values;
+      if (joined === known) return;
       this.states[to.index] = joined;
       work.push(to);
     };
     pass(first, new Int32Array(REGISTER_COUNT));
     for (let block = work.pop(); block; block = work.pop()) {
-      const values = this.step(block, this.states[block.index]!.slice());
+      const values = this.step(block, copyWords(this.states[block.index]!));
       if (block.next) pass(block.next, values);
       for (const target of this.targetsOf(block)) pass(target, values);
     }

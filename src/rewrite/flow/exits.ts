@@ -14,7 +14,7 @@ import { isOutlined } from '../scratch-live/outlined';
 import { Verdict } from './dispatch';
 import type { Block, Graph } from './graph';
 import type { Surroundings } from './surroundings';
-import { Exit } from './transfer';
+import { Exit, isWayOut } from './transfer';
 
 export function findExits(
   surroundings: Surroundings,
@@ -32,6 +32,7 @@ export function findExits(
     return 'ambiguous-address';
   const exits: Block[] = [];
   for (const block of graph.blocks) {
+    if (!isWayOut(block)) continue;
     const leaves = leavesFunction(surroundings, graph, block);
     if (typeof leaves === 'string') return leaves;
     if (leaves) exits.push(block);
@@ -105,12 +106,10 @@ function leavesFunction(
       if (verdict === Verdict.Stays) return false;
       return (verdict === Verdict.Leaves && !surroundings.hasStrayLabels) || 'unproved-exit';
     }
-    case Exit.Stray:
-      return 'shared-code';
     case Exit.FallsOff:
       return surroundings.runsOn(graph, block) && 'shared-code';
     default:
-      return false;
+      return 'shared-code';
   }
 }
 

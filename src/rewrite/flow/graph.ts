@@ -98,6 +98,7 @@ export class Graph {
   readonly stackMoves: number[] = [];
   /** The Extensions that its instructions use. */
   extensions = 0;
+  usesVectors = false;
   /** Without NOPs and landing pads. */
   instructionCount = 0;
   /** Made by the first backward flow, for the next ones. */
@@ -207,6 +208,7 @@ export class Graph {
       if (use.vector.reads | use.vector.writes) {
         if (block.vector === NO_EFFECT) block.vector = new Effect();
         block.vector.add(use.vector, use.isGuess, true);
+        this.usesVectors = true;
       }
       if (kind >= Kind.Call) {
         this.close(block, transfer.resolve(region, at, instruction), transfer);

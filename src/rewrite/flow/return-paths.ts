@@ -8,6 +8,7 @@
 import { AddressUse } from '../../arch/architecture';
 import { endsFlow, isCall, Kind, kindOf, lengthOf } from '../../arch/instruction';
 import { Holds, Stack, type StackState, Touch } from '../../arch/stack';
+import { allocateBytes } from '../../bytes/pool';
 import { type CfaRule, FrameCursor } from '../../unwind/frame-instructions';
 import { endOfNops } from '../analysis/code/existing-pads';
 import { type Analysis, frameOf } from '../analysis/model/analysis';
@@ -43,7 +44,14 @@ type KnownCases = Map<Region, Map<number, readonly number[]>>;
 /** Keeps the walk linear when many functions jump into one large one. */
 const MOST_FOREIGN_STEPS = 20_000;
 
-type Edge = [region: Region, at: number, state: StackState];
+interface Start {
+  readonly region: Region;
+  readonly at: number;
+}
+
+interface Edge extends Start {
+  readonly state: StackState;
+}
 
 /** What the walk has met in one region. */
 class Visited {
@@ -58,7 +66,7 @@ class Visited {
     private readonly analysis: Analysis,
     private readonly region: Region,
   ) {
-    this.seen = new Uint8Array(Math.max(region.codeEnd - region.start, 0));
+    this.seen = allocateBytes(Math.max(region.codeEnd - region.start, 0));
     this.landingPads = new Set(analysis.unwind.frames.landingPads.get(region.frameId));
     this.hasLandingPads = this.landingPads.size > 0;
   }
@@ -96,7 +104,7 @@ class Visited {
 class Walk {
   private touches = 0;
   private readonly visited = new Map<Region, Visited>();
-  private readonly work: [Region, number][] = [];
+  private readonly work: Start[] = [];
   private readonly behindCalls: Edge[] = [];
   private readonly transfer: Transfer;
   /** What holds at the calls, and at the indirect jumps with a frame and without. */
@@ -136,16 +144,17 @@ class Walk {
     const { states } = this.in(region);
     const known = states.get(at);
     if (!known) states.set(at, state.copy());
-    if (!known || known.merge(state)) this.work.push([region, at]);
+    if (!known || known.merge(state)) this.work.push({ region, at });
   }
 
   private drain(): void {
     for (;;) {
-      for (let item; (item = this.work.pop());) this.follow(...item);
-      const [region, at, state] = this.behindCalls.pop() ?? [];
-      if (!region || !state) return;
-      const known = this.in(region).states.get(at!);
-      if (!known || known.hasSameStack(state)) this.enter(region, at!, state);
+      for (let item; (item = this.work.pop());) this.follow(item.region, item.at);
+      const edge = this.behindCalls.pop();
+      if (!edge) return;
+      const { region, at, state } = edge;
+      const known = this.in(region).states.get(at);
+      if (!known || known.hasSameStack(state)) this.enter(region, at, state);
     }
   }
 
@@ -221,7 +230,7 @@ class Walk {
       //     1:  sub $4096, %rsp;  or $0, (%rsp);  cmp %r11, %rsp;  jne 1b
       // The walk goes on behind it only once the loop's state has stopped changing.
       const isLoop = kind === Kind.Branch && to === region && target === from;
-      if (isLoop && this.work.at(-1)?.[1] === from) return;
+      if (isLoop && this.work.at(-1)?.at === from) return;
       const isCalling = isCall(kind) && exit === Exit.Call;
       const departs = kind >= Kind.Call && visited.departures.has(at);
       const takesArguments = isCalling ? !(to && isOutlined(to)) : departs;
@@ -232,7 +241,7 @@ class Walk {
       this.noteCall(state);
       const resumed = endOfNops(arch, code, at, codeEnd);
       const join = visited.isJoin(at) ? at : resumed;
-      if (visited.isJoin(join)) return void this.behindCalls.push([region, join, state]);
+      if (visited.isJoin(join)) return void this.behindCalls.push({ region, at: join, state });
     }
   }
 
@@ -271,7 +280,10 @@ class Walk {
     if (to?.code.isInstruction(target) && !isClean) return this.enter(to, target, state);
 
     const cases = this.cases.get(region)?.get(at);
-    if (cases) return cases.forEach((each) => this.enter(region, each, state));
+    if (cases) {
+      for (const each of cases) this.enter(region, each, state);
+      return;
+    }
     const isDirect = exit === Exit.TailCall || exit === Exit.Stray;
     const goesTo = isDirect ? Holds.No : state.targetOf(region.code.bytes, at);
     this.in(region).departures.set(at, { region, at, exit, to, stack, link, target: goesTo });

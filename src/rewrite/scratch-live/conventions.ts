@@ -22,7 +22,7 @@ import { type Call, CallGraph } from './call-graph';
 import { Compiler } from './compiler';
 import { type Expectation, type Expectations, NO_EXPECTATION, unite } from './expectations';
 import { findLeftOvers, findMergedInputs } from './left-overs';
-import { isEmpty, Needs, NO_REGISTERS, overlap, registersBy } from './needs';
+import { isEmpty, Needs, NO_REGISTERS, overlap, registersBy, union, without } from './needs';
 import { restoresScratchRegisters } from './saved-registers';
 
 const STO_AARCH64_VARIANT_PCS = 0x80;
@@ -83,7 +83,7 @@ export class Conventions {
     this.shared = owners
       .filter((owner) => this.hasUnseenCallers(owner))
       .map((owner) => this.beyondArguments(this.needs.inputsOf(owner)))
-      .reduce((all, more) => registersBy((file) => all[file] | more[file]), NO_REGISTERS);
+      .reduce(union, NO_REGISTERS);
     this.reliesIndirectly = indirectCallers.some((owner) => {
       const graph = graphs.of(owner);
       return graph.blocks.some((block) => this.reliesOnUnknownCallee(graph, block));
@@ -117,6 +117,7 @@ export class Conventions {
    */
   passesPrivateValues({ graph, block, callee }: Call): boolean {
     const offered = this.beyondArguments(this.leftOverAt(graph, block));
+    if (isEmpty(offered)) return false;
     const mayTake = (file: 'general' | 'vector') =>
       offered[file] && offered[file] & findMergedInputs(this.surroundings.graphOf(callee), file);
     return Boolean(mayTake('general') || mayTake('vector'));
@@ -189,7 +190,7 @@ export class Conventions {
 
   /** Those of `registers` that a function is free to destroy before it returns. */
   beyondResults(registers: Registers): Registers {
-    return registersBy((file) => registers[file] & ~this.standardResults[file]);
+    return without(registers, this.standardResults);
   }
 
   mayBeEnteredMisaligned(owner: Region): boolean {
@@ -261,7 +262,7 @@ export class Conventions {
   }
 
   private beyondArguments(registers: Registers): Registers {
-    return registersBy((file) => registers[file] & ~this.standardInputs[file]);
+    return without(registers, this.standardInputs);
   }
 
   private takesOrLeavesMore(owner: Region): boolean {

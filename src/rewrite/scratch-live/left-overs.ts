@@ -12,6 +12,8 @@ import { Exit } from '../flow/transfer';
 export function findLeftOvers({ arch }: Analysis, graph: Graph): (exit: Block) => Registers {
   const { convention } = arch;
   const atEnds = (file: 'general' | 'vector') => {
+    const mask = convention[file].scratch & ~(file === 'general' ? convention.upperHalves : 0);
+    if (!graph.blocks.some((block) => block.effectOn(file).unread & mask)) return () => 0;
     const passed = argumentsOf(convention[file]);
     const live = flowBackward(graph, (block, after) => {
       const { reads, overwrites } = block.effectOn(file);
@@ -26,7 +28,6 @@ export function findLeftOvers({ arch }: Analysis, graph: Graph): (exit: Block) =
     const through = (block: Block, before: number) =>
       block.exit === Exit.Call ? 0 : atEnd(block, before);
     const sets = flowForward(graph, () => 0, through);
-    const mask = convention[file].scratch & ~(file === 'general' ? convention.upperHalves : 0);
     return (block: Block) => atEnd(block, sets[block.index]!) & mask;
   };
   const [general, vector] = [atEnds('general'), atEnds('vector')];

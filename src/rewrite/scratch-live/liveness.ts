@@ -79,6 +79,7 @@ export class Liveness {
   }
 
   neededAcross(graph: Graph, call: Block): number {
+    if (this.file === 'vector' && !graph.usesVectors) return 0;
     return behind(call, this.needsIn(graph)) & this.untouchedBy(call) & this.convention.scratch;
   }
 

@@ -26,6 +26,22 @@ export function registersBy(mask: (file: RegisterFile) => number): Registers {
   return { general: mask('general'), vector: mask('vector'), flags: mask('flags') };
 }
 
+export function union(one: Registers, other: Registers): Registers {
+  return {
+    general: one.general | other.general,
+    vector: one.vector | other.vector,
+    flags: one.flags | other.flags,
+  };
+}
+
+export function without(all: Registers, some: Registers): Registers {
+  return {
+    general: all.general & ~some.general,
+    vector: all.vector & ~some.vector,
+    flags: all.flags & ~some.flags,
+  };
+}
+
 export function isEmpty({ general, vector, flags }: Registers): boolean {
   return (general | vector | flags) === 0;
 }
@@ -173,10 +189,7 @@ export class Needs {
       const known = this.atReturnOf(callee);
       const after = this.after(graph, block);
       if (!grows(known, after)) continue;
-      this.atReturn.set(
-        callee,
-        registersBy((file) => known[file] | after[file]),
-      );
+      this.atReturn.set(callee, union(known, after));
       grown.push(callee);
     }
     return grown;
@@ -186,14 +199,14 @@ export class Needs {
     const { analysis, scratchLive } = this.surroundings;
     const { convention } = analysis.arch;
     const follows = followsLabels || reachesEveryLabel(graph);
-    const calls: (Call | undefined)[] = [];
-    const taken: Registers[] = [];
+    const calls = new Array<Call | undefined>(graph.blocks.length);
+    const taken = new Array<Registers>(graph.blocks.length);
     const wanted = { general: 0, vector: 0, flags: 0 };
     for (const block of graph.blocks) {
       const call = this.calls.from(graph, block);
       const byCallee = call ? this.takenBy(call) : NO_REGISTERS;
-      calls.push(call);
-      taken.push(byCallee);
+      calls[block.index] = call;
+      taken[block.index] = byCallee;
       wanted.general |= block.general.needs | byCallee.general;
       wanted.vector |= block.vector.needs | byCallee.vector;
       wanted.flags |= block.flags.needs | byCallee.flags;

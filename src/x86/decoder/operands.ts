@@ -3,20 +3,20 @@ import { ONE_BYTE, Shape, TWO_BYTE } from './opcodes';
 export const NONE = -1;
 
 /** The general registers that one instruction names, numbered as in the encoding. */
-export interface Operands {
+export class Operands {
   /** The one-byte opcode; 0x0f00 plus the next byte after 0f; VECTOR for VEX and EVEX. */
-  opcode: number;
-  wide: boolean;
+  opcode = 0;
+  wide = false;
   /** ModRM.reg, or the register in the opcode's low bits. */
-  register: number;
+  register = NONE;
   /** ModRM.rm where it names a register. */
-  direct: number;
-  base: number;
-  index: number;
-  scale: number;
+  direct = NONE;
+  base = NONE;
+  index = NONE;
+  scale = 1;
   /** Where the displacement of a memory operand is, or NONE. */
-  displacementAt: number;
-  displacementSize: number;
+  displacementAt = NONE;
+  displacementSize = 0;
 }
 
 export const VECTOR = 0x10000;
@@ -31,8 +31,8 @@ export function isAbsoluteMove(opcode: number): boolean {
   return opcode >> 2 === 0xa0 >> 2;
 }
 
-/** For the few instructions around an idiom; `at` must start a valid instruction. */
-export function readOperands(code: Uint8Array, start: number): Operands {
+/** `start` must start a valid instruction. A walk over all code gives one object to fill in. */
+export function readOperands(code: Uint8Array, start: number, operands = new Operands()): Operands {
   let at = start;
   let rex = 0;
   for (; ONE_BYTE[code[at]!] === Shape.Prefix || ONE_BYTE[code[at]!] === Shape.Rex; at++) {
@@ -51,17 +51,12 @@ export function readOperands(code: Uint8Array, start: number): Operands {
     opcode = VECTOR;
     shape = isVzero ? Shape.Plain : Shape.ModRM;
   }
-  const operands: Operands = {
-    opcode,
-    wide: (rex & 8) !== 0,
-    register: NONE,
-    direct: NONE,
-    base: NONE,
-    index: NONE,
-    scale: 1,
-    displacementAt: NONE,
-    displacementSize: 0,
-  };
+  operands.opcode = opcode;
+  operands.wide = (rex & 8) !== 0;
+  operands.register = operands.direct = operands.base = operands.index = NONE;
+  operands.scale = 1;
+  operands.displacementAt = NONE;
+  operands.displacementSize = 0;
   const hasModRM = shape === Shape.ModRM || shape === Shape.ModRMImm8 || shape === Shape.ModRMImmZ;
   if (hasModRM || (shape === Shape.Special && SPECIAL_WITH_MODRM[opcode & 0x1ff]))
     readModRM(code, at, rex, operands);

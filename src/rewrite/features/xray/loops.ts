@@ -12,6 +12,7 @@ const enum Visit {
 }
 
 export function hasLoop(surroundings: Surroundings, graph: Graph): boolean {
+  if (graph.labels.length === 0 && !graph.blocks.some(leadsBack)) return false;
   const dispatches = surroundings.dispatchesOf(graph);
   const landingPads = new Set(graph.landingPads);
   const visits = allocateBytes(dispatches.blockCount);
@@ -36,6 +37,12 @@ export function hasLoop(surroundings: Surroundings, graph: Graph): boolean {
     else if (visits[next.index] === Visit.New) open(next);
   }
   return false;
+}
+
+function leadsBack({ index, next, taken }: Block): boolean {
+  return (
+    (next !== undefined && next.index <= index) || (taken !== undefined && taken.index <= index)
+  );
 }
 
 function mayReturn(surroundings: Surroundings, { to, symbol }: Block): boolean {
