@@ -44,7 +44,15 @@ function assignedNames(file) {
 const pairsOf = (list) =>
   list.elements.map(({ name, propertyName = name }) => [propertyName.text, name.text]);
 
-function convert(statement, assigned) {
+/** Only other chunks import a shared one. They take from an array, which is quicker to make. */
+const isShared = (name) => name.startsWith('chunk-');
+
+function exportsOf(file) {
+  const statement = file.statements.find(ts.isExportDeclaration);
+  return statement ? pairsOf(statement.exportClause) : [];
+}
+
+function convert(statement, assigned, name, files) {
   if (ts.isImportDeclaration(statement)) {
     const { importClause, moduleSpecifier } = statement;
     const value = `require(${moduleSpecifier.getText()});`;
@@ -52,6 +60,9 @@ function convert(statement, assigned) {
     // Only a CommonJS package has a default here, which is all that it exports.
     if (importClause.name) return `const ${importClause.name.text}=${value}`;
     const pairs = pairsOf(importClause.namedBindings);
+    const from = path.basename(moduleSpecifier.text);
+    const order = isShared(from) && exportsOf(files.get(from)).map(([, given]) => given);
+    for (const pair of order ? pairs : []) pair[0] = order.indexOf(pair[0]);
     const pattern = pairs.map(([taken, given]) => (taken === given ? given : `${taken}:${given}`));
     return `const{${pattern}}=${value}`;
   }
@@ -59,6 +70,7 @@ function convert(statement, assigned) {
     const pairs = pairsOf(statement.exportClause);
     const changing = pairs.find(([taken]) => assigned.has(taken));
     if (changing) throw new Error(`${changing[0]} is exported, and changes`);
+    if (isShared(name)) return `return[${pairs.map(([taken]) => taken)}];`;
     return `return{${pairs.map(([taken, given]) => (taken === given ? given : `${given}:${taken}`))}};`;
   }
   return statement.getFullText();
@@ -96,7 +108,7 @@ function joinChunks(outputFiles) {
   const scripts = new Map(SCRIPTS.map(([script]) => [script, []]));
   for (const [name, file] of files) {
     const assigned = assignedNames(file);
-    const code = file.statements.map((each) => convert(each, assigned)).join('');
+    const code = file.statements.map((each) => convert(each, assigned, name, files)).join('');
     const chunk = `"./${name}"(require, __dirname) {'use strict';${code}}`;
     scripts.get(scriptOf.get(name)).push(chunk.replace(/"\.\/([\w-]+\.js)"/g, withScript));
   }

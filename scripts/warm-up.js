@@ -12,8 +12,9 @@ const LIBRARY = `
 int puts(const char *);
 static __attribute__((noinline)) int twice(int x) { return puts("") + 2 * x; }
 int (*hook)(int) = twice;
-static __attribute__((noinline)) int leaf(int x) { return 3 * x; }
-int keep(int x, int y) { return leaf(x) + y; }
+static __attribute__((noinline)) int thrice(int x) { return 3 * x; }
+static __attribute__((noinline)) int leaf(int x) { return thrice(x + 1); }
+int keep(int x, int y) { return leaf(x) + y + puts(""); }
 int pass(int x, const char *y) { return leaf(x) ? puts(y) : 0; }
 int apply(int (*)(int), double);
 int give(int x) { hook = leaf; return apply(twice, x / 3.0) + 1; }
@@ -79,7 +80,12 @@ mix: other:
   lea .Lkeys(%rip), %rbx
   mov 8(%rbx), %eax
   vpxor (%rbx,%rdi), %ymm0, %ymm1
+  vpalignr $4, 32(%rbx), %xmm0, %xmm1
   aesenc 16(%rbx), %xmm0
+  add $64, %rbx
+  movq %rbx, %xmm2
+  cpuid
+  rep movsb
   call round
   pop %rbx
   rep ret
@@ -115,8 +121,9 @@ function warmUp(command) {
   run(['ar', 'rcs', 'libwarm.a', 'library.o', 'data.o', 'hand-written-assembly.o']);
   own('link -q --jump-table --pad 16,8 --cache-dir cache -- cc program.o -L. -lwarm -o program');
   run(['cp', 'library.o', 'output.o']);
-  own('library.o -o output.o');
-  own('--pad 5 --jump-table --out-dir padded libwarm.a program.o');
+  // A long pad makes fields of the unwind and debug tables grow, as a short one does here and there.
+  own('--pad 100 library.o -o output.o');
+  own('--pad 100 --jump-table --out-dir padded libwarm.a program.o');
   fs.rmSync(cwd, { recursive: true });
 }
 

@@ -1,6 +1,7 @@
 /** The entry of the command-line bundle. Each command loads on demand. */
 import { parseArguments, STAND_IN_FLAG } from './arguments/parse';
 import type { Invocation } from './arguments/parse';
+import { readAhead } from './files/read-ahead';
 import { EXIT, failureMessage } from './messages/failure';
 import { printError } from './messages/terminal';
 
@@ -8,8 +9,11 @@ export { isWorthCaching, prepareForCaching } from './running/tuning';
 
 async function dispatch(invocation: Invocation): Promise<number> {
   switch (invocation.command) {
-    case 'rewrite':
-      return (await import('./commands/rewrite')).runRewrite(invocation);
+    case 'rewrite': {
+      const { operands } = invocation;
+      const content = operands.length === 1 ? readAhead(operands[0]!) : undefined;
+      return (await import('./commands/rewrite')).runRewrite(invocation, await content);
+    }
     case 'cc':
       return (await import('./commands/cc')).runCc(invocation);
     case 'link':

@@ -34,6 +34,8 @@ const enum Field {
 
 /** In points: how far from the last one a search looks first. */
 const NEARBY = 8;
+/** The largest number that V8 always stores without allocating. */
+const FAR = 2 ** 30 - 1;
 
 export class AddressMap {
   private points: Int32Array;
@@ -41,13 +43,17 @@ export class AddressMap {
   private size = 0;
   /** The last point found. Askers mostly move in small steps. */
   private recent = 0;
+  /** All offsets between these two, both left out, have moved by `shift`. */
+  private after = 0;
+  private before = 0;
+  private shift = 0;
 
   constructor(capacity = 4) {
     this.points = allocateWords(capacity * Field.Count);
   }
 
   clear(): void {
-    this.size = this.recent = 0;
+    this.size = this.recent = this.before = 0;
   }
 
   /**
@@ -64,6 +70,7 @@ export class AddressMap {
     next: number,
   ): void {
     const point = this.size;
+    this.before = 0;
     const points = (this.points = withCapacity(this.points, (this.size += Field.Count)));
     points[point + Field.Old] = old;
     points[point + Field.Removed] = removed;
@@ -75,15 +82,20 @@ export class AddressMap {
   }
 
   map(old: number, side: Side): number {
+    if (old < this.before && old > this.after) return old + this.shift;
     const { points } = this;
     const point = this.pointAtOrBefore(old);
     if (point < 0) return old;
+    this.after = points[point + Field.Old]! + points[point + Field.Removed]!;
+    this.before = point + Field.Count < this.size ? points[point + Field.Count]! : FAR;
+    this.shift = points[point + Field.Next]! - this.after;
     const distance = old - points[point + Field.Old]!;
     if (distance === 0) return points[point + Field.Sides + side]!;
-    const next = points[point + Field.Next]!;
-    const past = distance - points[point + Field.Removed]!;
-    if (past >= 0) return next + past;
-    return Math.min(points[point + Field.Sides + Side.Instruction]! + distance, next);
+    if (old >= this.after) return old + this.shift;
+    return Math.min(
+      points[point + Field.Sides + Side.Instruction]! + distance,
+      points[point + Field.Next]!,
+    );
   }
 
   /** The new end of the range from `start` to `end`, which starts at its Entry. Empty stays empty. */

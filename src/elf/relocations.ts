@@ -24,7 +24,7 @@ export class RelocationTable {
   private words: Int32Array;
   private sortedIndices: Int32Array | undefined = undefined;
   /** Whether the entries are known to be in offset order. */
-  private isSorted = false;
+  isSorted = false;
 
   constructor(readonly section: TableSection) {
     const { data } = section;

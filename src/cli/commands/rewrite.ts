@@ -4,6 +4,7 @@ import { didYouMean } from '../../options/suggest';
 import type { CommandOptions } from '../../options/table';
 import type { Invocation } from '../arguments/parse';
 import { NAMED_COMMANDS } from '../arguments/words';
+import { type FileContent, inputOf } from '../files/read-input';
 import { planTargets, tryStat } from '../files/targets';
 import { EXIT } from '../messages/failure';
 import { printJsonReport } from '../messages/json-report';
@@ -31,10 +32,15 @@ function refuseMistypedCommand(first: string): void {
   throw new UsageError(`${first} is neither a file nor a command${hint}`);
 }
 
-export async function runRewrite({ options, operands }: Invocation): Promise<number> {
+/** `content` is that of the only input, if it has been read. */
+export async function runRewrite(
+  { options, operands }: Invocation,
+  content?: FileContent,
+): Promise<number> {
   refuseMistypedCommand(operands[0]!);
   const resolved = await resolveOptions(options);
-  const run = await rewriteFiles(planTargets(operands, options), options, resolved);
+  const read = content && ((path: string) => inputOf(path, content, resolved));
+  const run = await rewriteFiles(planTargets(operands, options), options, resolved, { read });
   const status = conclude(run.files, options);
   // A refused file may hold what a pattern was meant for.
   if (status !== EXIT.unusable && !options.quiet) printUnmatchedPatterns(run.unmatchedPatterns);

@@ -81,6 +81,9 @@ export interface InputFile extends Input {
   readonly stats: Stats;
 }
 
+type FileRules = Omit<InputRules, 'readThinMembers'>;
+type Splitter<Parts> = (bytes: Uint8Array, rules: InputRules) => Parts;
+
 /** Their total size is checked before the first file is read. */
 function readThinMembers(archive: string, members: string[]): Uint8Array[] {
   const paths = members.map((member) => thinMemberPath(archive, member));
@@ -115,12 +118,20 @@ function sizeOfFile(path: string): number {
  */
 export function readInput<Parts extends Input = Input>(
   path: string,
-  rules: Omit<InputRules, 'readThinMembers'>,
-  split = splitInput as (bytes: Uint8Array, rules: InputRules) => Parts,
+  rules: FileRules,
+  split?: Splitter<Parts>,
 ): Parts & InputFile {
-  const { bytes, stats } = readFile(path, (size, peek) =>
-    checkFileSize(size, peek, rules.skipMember),
-  );
+  const content = readFile(path, (size, peek) => checkFileSize(size, peek, rules.skipMember));
+  return inputOf(path, content, rules, split);
+}
+
+/** As `readInput`, for a file that has been read. */
+export function inputOf<Parts extends Input = Input>(
+  path: string,
+  { bytes, stats }: FileContent,
+  rules: FileRules,
+  split = splitInput as Splitter<Parts>,
+): Parts & InputFile {
   const input = split(bytes, {
     ...rules,
     readThinMembers: (members) => readThinMembers(path, members),

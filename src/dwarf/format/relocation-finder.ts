@@ -1,4 +1,3 @@
-import { NO_WORDS } from '../../bytes/pool';
 import type { ElfObject } from '../../elf/object';
 import type { RelocationTable } from '../../elf/relocations';
 import type { Section } from '../../elf/section';
@@ -6,44 +5,43 @@ import type { Section } from '../../elf/section';
 /** Finds a section's relocations by offset; cheap when asked in rising order. */
 export class RelocationFinder {
   readonly table: RelocationTable | undefined;
-  private readonly order: Int32Array;
-  /** The first entry in `order` that is not before the last offset asked for. */
+  /** Undefined if the entries themselves are in offset order, as they mostly are. */
+  private readonly order: Int32Array | undefined;
+  private readonly count: number;
+  /** The first position in that order that is not before the last offset asked for. */
   private position = 0;
 
   constructor(section: Section) {
-    this.table = section.relocations;
-    this.order = this.table ? this.table.inOffsetOrder() : NO_WORDS;
+    const table = (this.table = section.relocations);
+    this.count = table?.count ?? 0;
+    this.order = table?.isSorted ? undefined : table?.inOffsetOrder();
   }
 
   /** The index of the relocation at `offset`, or -1. `ld -r` leaves R_NONE, which does not count. */
   at(offset: number): number {
     const { table, order } = this;
     if (!table) return -1;
-    let position = this.position;
-    if (position > 0 && table.offset(order[position - 1]!) >= offset) {
-      position = this.search(table, offset, 0, position);
+    let low = 0;
+    let high = this.count;
+    // A binary search whose first probes go out from the last position, in growing steps.
+    for (
+      let step = 1, probe = this.position;
+      low < high;
+      step = Math.min(2 * step, 2 * FARTHEST_STEP)
+    ) {
+      const middle = probe >= low && probe < high ? probe : (low + high) >>> 1;
+      const isBefore = table.offset(order ? order[middle]! : middle) < offset;
+      if (isBefore) low = middle + 1;
+      else high = middle;
+      probe = step > FARTHEST_STEP ? -1 : isBefore ? middle + step : middle - step;
     }
-    for (let steps = 0; position < order.length; position++) {
-      if (table.offset(order[position]!) >= offset) break;
-      if (++steps < NEARBY) continue;
-      position = this.search(table, offset, position, order.length);
-      break;
-    }
-    this.position = position;
-    for (; position < order.length && table.offset(order[position]!) === offset; position++) {
-      if (table.type(order[position]!) !== R_NONE) return order[position]!;
+    this.position = low;
+    for (let position = low; position < this.count; position++) {
+      const index = order ? order[position]! : position;
+      if (table.offset(index) !== offset) break;
+      if (table.type(index) !== R_NONE) return index;
     }
     return -1;
-  }
-
-  private search(table: RelocationTable, offset: number, from: number, to: number): number {
-    let low = from;
-    for (let high = to; low < high;) {
-      const middle = (low + high) >>> 1;
-      if (table.offset(this.order[middle]!) < offset) low = middle + 1;
-      else high = middle;
-    }
-    return low;
   }
 }
 
@@ -53,4 +51,4 @@ export function isPointer({ machine }: ElfObject, type: number): boolean {
 }
 
 export const R_NONE = 0;
-const NEARBY = 16;
+const FARTHEST_STEP = 32;

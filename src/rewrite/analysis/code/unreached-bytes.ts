@@ -48,6 +48,7 @@ export class GapClassifier {
   /** Offsets in the current region that code reads, from its first `labelsSeen` labels. */
   private readonly readOffsets = new Set<number>();
   private labelsSeen = 0;
+  private count = 0;
 
   constructor(
     private readonly analysis: Analysis,
@@ -60,16 +61,20 @@ export class GapClassifier {
     if (region.findings.opaque.length > 0) region.ownFindings().opaque = NOTHING;
     if (this.labelsSeen > 0) this.readOffsets.clear();
     this.labelsSeen = 0;
-    let count = 0;
-    for (let at = region.start, end = beforePrefix(region); at < end;) {
-      const length = marks[at]! & Mark.Length;
-      if (length === 0) at = this.passFill(region, at) ?? this.classifyGap(region, at);
-      else {
-        at += length;
-        count++;
-      }
-    }
-    return count;
+    this.count = 0;
+    const end = beforePrefix(region);
+    for (let at = region.start; (at = this.passInstructions(marks, at, end)) < end;)
+      at = this.passFill(region, at) ?? this.classifyGap(region, at);
+    return this.count;
+  }
+
+  /** Returns where the next gap starts. V8 optimises this loop sooner for standing alone. */
+  private passInstructions(marks: Uint8Array, start: number, end: number): number {
+    let { count } = this;
+    let at = start;
+    for (let length; at < end && (length = marks[at]! & Mark.Length) !== 0; count++) at += length;
+    this.count = count;
+    return at;
   }
 
   /**
