@@ -44,9 +44,8 @@ if (bundle === undefined) {
 /** Loading a function from a cache takes time too, so each kind of run has a cache of its own. */
 function kindOfRun(words) {
   if (words[0] === 'link' || words[0] === '--as-linker') return 'link';
-  const asksMore = (word) =>
-    word.endsWith('.a') || (word.startsWith('--') && !word.startsWith('--pad'));
-  return words.some(asksMore) ? 'full' : 'cli';
+  if (words.some((word) => word.startsWith('--') && !word.startsWith('--pad'))) return 'full';
+  return words.some((word) => word.endsWith('.a')) ? 'archive' : 'cli';
 }
 
 // V8 checks only the length of the source, so the name carries the hash of the bundle.

@@ -123,6 +123,8 @@ function warmUp(command) {
   run(['cp', 'library.o', 'output.o']);
   // A long pad makes fields of the unwind and debug tables grow, as a short one does here and there.
   own('--pad 100 library.o -o output.o');
+  run(['ar', 'rcs', 'libplain.a', 'library.o', 'program.o', 'data.o', 'hand-written-assembly.o']);
+  own('--pad 100 libplain.a');
   own('--pad 100 --jump-table --out-dir padded libwarm.a program.o');
   fs.rmSync(cwd, { recursive: true });
 }

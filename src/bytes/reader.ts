@@ -73,7 +73,10 @@ export class ByteReader {
     const start = this.offset;
     const value = this.uleb();
     const negative = (this.bytes[this.offset - 1]! & 0x40) !== 0;
-    return negative ? value - 128 ** (this.offset - start) : value;
+    if (!negative) return value;
+    const size = this.offset - start;
+    // V8 would keep the result of `**` as a boxed number, also in every field that takes it.
+    return size <= 4 ? value - (1 << (7 * size)) : value - 128 ** size;
   }
 
   /** A NUL-terminated string, one character for each byte. */

@@ -57,7 +57,7 @@ export function updateFrameTable(table: FrameTable, moves: Moves): Splicer | und
   const reader = new ByteReader(table.bytes, section.name);
   const grown: GrownFrame[] = [];
   // Frames' starts, personality routines and DW_CFA_set_loc, whose side is put right below.
-  const oldTargets = new Float64Array(relocations.count);
+  const oldTargets = new Array<number>(relocations.count);
   for (let i = 0; i < relocations.count; i++) {
     oldTargets[i] = moves.oldTarget(relocations, i);
     moves.follow(relocations, i, Side.Entry);
@@ -103,7 +103,7 @@ function updateLocations(
   reader: ByteReader,
   map: AddressMap,
   moves: Moves,
-  oldTargets: Float64Array,
+  oldTargets: number[],
 ): GrownFrame | undefined {
   const { section } = frame.cie.table;
   const output = section.editableData();

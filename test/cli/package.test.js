@@ -114,7 +114,7 @@ describe('the packed tarball', () => {
       expect(user.records('a.o')).toBe(1);
     };
     const packed = repository.tool('sh', '-c', 'tar tf *.tgz');
-    for (const kind of ['cli', 'full', 'link']) expect(packed).toMatch(`dist/${kind}-`);
+    for (const kind of ['cli', 'archive', 'full', 'link']) expect(packed).toMatch(`dist/${kind}-`);
     const [cache] = caches();
     fs.truncateSync(user.at(`${DIST}/${cache}`), 1000);
     rewrite();

@@ -27,6 +27,9 @@ import type { WorkerPool } from './worker-pool';
 /** Below this a write is over before a signal is likely to meet it. */
 const LONG_WRITE_BYTES = 2 ** 20;
 
+/** How much is rewritten between two turns of the event loop, unless workers wait for those. */
+const BYTES_PER_BREATH = 512 * 1024;
+
 /**
  * Writing in the background gains 28 % on LLVM's libraries. Each write holds its output in memory,
  * so a new one starts only while those under way have less than this.
@@ -64,6 +67,8 @@ class Run {
   private readonly progress: Progress;
   private readonly isLong: boolean;
   private bytesLeft: number;
+  /** In terms of `bytesLeft`. */
+  private nextBreathAt = Infinity;
   private pool: WorkerPool | undefined;
   /** What was read for its facts and is not read again: a pipe, or the only input. */
   private readonly kept = new Map<Target, InputFile>();
@@ -154,7 +159,10 @@ class Run {
       const see = (done: Outcome[]) => (hasSeenEnough ||= done.some(warnsOfScratchLive));
       const whereabouts = { target, isThin: input.archive?.isThin ?? false };
       for (const batch of splitIntoBatches(input.objects, whereabouts)) {
-        if (this.isLong) await breathe();
+        if (this.isLong && (this.pool || this.bytesLeft <= this.nextBreathAt)) {
+          this.nextBreathAt = this.bytesLeft - BYTES_PER_BREATH;
+          await breathe();
+        }
         this.bytesLeft = Math.max(bytesAfter, this.bytesLeft - batch.size);
         if (!verbose && !json) batch.scratchLive = hasSeenEnough ? 'none' : 'one';
         const outcome =
