@@ -25,6 +25,12 @@ export function indexedOffset(index: number, offset: number): number {
   return INDEXED + index * 0x400 + (offset & 0x3ff);
 }
 
+/** The index register of a word, or -1. */
+export function indexOf(word: number): number {
+  const offset = word >> Place.OffsetShift;
+  return offset >= INDEXED ? (offset - INDEXED) >> 10 : -1;
+}
+
 export const enum Made {
   /** The instruction leaves the place alone. */
   Kept,
@@ -97,9 +103,11 @@ export interface SourceReader {
   skipEpilogue?(code: InstructionStarts, end: number, sources: Sources): number;
   /** Where a call leaves the return address. */
   readonly returnAddress: number;
+  /** Its second name, if the function that starts at `body` makes a frame first; else NO_PLACE. */
+  returnAddressByFrame?(code: Uint8Array, body: number): number;
   /**
    * A quick look at a function's bytes. `place` is where a return finds its address, as seen from
-   * the start of its epilogue. False if nothing names that place, or pushes, to put another there.
+   * the start of its epilogue. False if nothing names that place, and no push can fill it.
    */
   mayReplaceReturnAddress(
     code: InstructionStarts,

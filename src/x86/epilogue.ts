@@ -5,7 +5,7 @@
  * Invariant: they pass only instructions of which `trace` in `sources.ts` would say the same.
  */
 import { Kind, kindOf } from '../arch/instruction';
-import { type InstructionStarts, Place, type Sources, wordAt } from '../arch/sources';
+import { type InstructionStarts, NO_PLACE, Place, type Sources, wordAt } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
 import { Op } from './idioms';
@@ -13,11 +13,17 @@ import { Reg } from './registers/fields';
 import { mayUse } from './registers/may-use';
 
 const RSP = 4;
+const RBP = 5;
+const PUSH = 0x50;
 const POP = 0x58;
 const REX_B = 0x41;
 const REX_W = 0x48;
 const ADD_TO_RSP = 0xc4;
+const SUB_FROM_RSP = 0xec;
+const GROUP_5 = 0xff;
 const SIB_OF_RSP = 0x24;
+/** `push %rbp; mov %rsp, %rbp` as one word. */
+const MAKE_FRAME = 0xe5894855 | 0;
 
 export function skipEpilogue(code: InstructionStarts, end: number, sources: Sources): number {
   const { bytes } = code;
@@ -25,7 +31,7 @@ export function skipEpilogue(code: InstructionStarts, end: number, sources: Sour
   let at = end;
   while (!code.isTarget(at)) {
     const start = code.instructionAt(at - 1);
-    if (start < 0 || kindOf(decode(bytes, start, bytes.length)) >= Kind.Call) break;
+    if (start < 0) break;
     const length = at - start;
     const first = bytes[start]!;
     const last = bytes[at - 1]!;
@@ -34,14 +40,21 @@ export function skipEpilogue(code: InstructionStarts, end: number, sources: Sour
     if (isPop && last >> 3 === POP >> 3) released += 8;
     else if (isAdd && bytes[start + 2] === ADD_TO_RSP) released += last;
     else if (mayUse(bytes, start) & Reg.Rsp) break;
+    else if (kindOf(decode(bytes, start, bytes.length)) >= Kind.Call) break;
     at = start;
   }
   sources.inputs[0] = wordAt(RSP, released);
   return at;
 }
 
-const PUSHES = new Uint8Array(256).fill(1, 0x50, POP);
-for (const opcode of [0x68, 0x6a, 0xff]) PUSHES[opcode] = 1;
+export function returnAddressByFrame(code: Uint8Array, body: number): number {
+  return readI32(code, body) === MAKE_FRAME ? wordAt(RBP, 8) : NO_PLACE;
+}
+
+/** The bytes that may be part of an instruction that lowers the stack pointer, or names a word there. */
+const SIGNS = new Uint8Array(256).fill(1, PUSH, POP);
+for (const byte of [0x68, 0x6a, Op.Pushf, GROUP_5, ADD_TO_RSP, SUB_FROM_RSP, SIB_OF_RSP])
+  SIGNS[byte] = 1;
 
 export function mayReplaceReturnAddress(
   code: InstructionStarts,
@@ -51,23 +64,51 @@ export function mayReplaceReturnAddress(
 ): boolean {
   const { bytes } = code;
   const offset = place >> Place.OffsetShift;
-  if (offset === 0) return mayWriteTop(code, start, end);
-  for (let at = start + 1, low = offset & 0xff; at < end - 1; at++) {
-    if (bytes[at] !== SIB_OF_RSP || bytes[at + 1] !== low) continue;
-    if (bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea) continue;
-    const isByte = bytes[at - 1]! >> 6 === 1;
-    if ((isByte ? (low << 24) >> 24 : readI32(bytes, at + 1)) === offset) return true;
-  }
-  return false;
-}
-
-function mayWriteTop(code: InstructionStarts, start: number, end: number): boolean {
-  const { bytes } = code;
+  if ((place & Place.Base) === RBP)
+    return place !== returnAddressByFrame(bytes, start) || mayWriteAboveFrame(bytes, start, end);
+  // A push can fill the place only if the function lowers the stack by more than lies below it.
+  let grown = 0;
   for (let at = start; at < end; at++) {
     const byte = bytes[at]!;
-    if (byte === SIB_OF_RSP && (bytes[at - 1]! & 0xc7) === RSP) return true;
-    if (!PUSHES[byte]) continue;
-    if (code.lengthAt(at) > 0 || (bytes[at - 1] === REX_B && code.lengthAt(at - 1) > 0))
+    if (SIGNS[byte] === 0) continue;
+    if (byte === SIB_OF_RSP && mayWriteStack(bytes, at, offset)) return true;
+    if (byte === SIB_OF_RSP || byte === ADD_TO_RSP || byte === SUB_FROM_RSP)
+      grown += Math.max(loweredBy(bytes, at), 0);
+    else if (byte === GROUP_5 && (bytes[at + 1]! & 0x38) !== 0x30) continue;
+    else if (code.lengthAt(at) > 0 || (bytes[at - 1]! >> 4 === 4 && code.lengthAt(at - 1) > 0))
+      grown += 8;
+  }
+  return grown > offset;
+}
+
+/** For the SIB byte at `at`. */
+function mayWriteStack(bytes: Uint8Array, at: number, offset: number): boolean {
+  const modrm = bytes[at - 1]!;
+  if (offset === 0) return (modrm & 0xc7) === RSP;
+  if (bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea) return false;
+  return numberAt(bytes, at + 1, modrm >> 6 === 1) === offset;
+}
+
+/** If `at` is the last byte before the constant of a `sub`, an `add` or a `lea` on %rsp; else 0. */
+function loweredBy(bytes: Uint8Array, at: number): number {
+  const before = bytes[at - 1]!;
+  if (bytes[at] === SIB_OF_RSP) {
+    const isLea = bytes[at - 2] === Op.Lea && (before & 0x3f) === SIB_OF_RSP && before >= 0x40;
+    return isLea && bytes[at - 3] === REX_W ? -numberAt(bytes, at + 1, before < 0x80) : 0;
+  }
+  if (bytes[at - 2] !== REX_W || (before | 2) !== Op.Group1Byte) return 0;
+  const value = numberAt(bytes, at + 1, before === Op.Group1Byte);
+  return bytes[at] === SUB_FROM_RSP ? value : -value;
+}
+
+function numberAt(bytes: Uint8Array, at: number, isByte: boolean): number {
+  return isByte ? (bytes[at]! << 24) >> 24 : readI32(bytes, at);
+}
+
+/** Whether some operand may be `8(%rbp)`. */
+function mayWriteAboveFrame(bytes: Uint8Array, start: number, end: number): boolean {
+  for (let at = start; at < end; at++) {
+    if (bytes[at] === 8 && (bytes[at - 1]! & 0xc7) === (0x40 | RBP) && bytes[at - 2] !== Op.MovFrom)
       return true;
   }
   return false;

@@ -11,13 +11,14 @@ import {
 } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
 import { isAbsoluteMove } from './decoder/operands';
-import { mayReplaceReturnAddress, skipEpilogue } from './epilogue';
+import { mayReplaceReturnAddress, returnAddressByFrame, skipEpilogue } from './epilogue';
 import { Op } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
 import { mayUse } from './registers/may-use';
 import { registerUse } from './registers/remembered-use';
 
 const RSP = 4;
+const RBP = 5;
 /** Stands for the base of an operand that has none. */
 const NO_BASE = 16;
 const GENERAL = 0xffff;
@@ -181,6 +182,29 @@ function growth(code: Uint8Array): number {
   return extension === 5 ? value : extension === 0 ? -value : 0;
 }
 
+/**
+ * For an instruction in `fields` that writes `base`. If it sets the stack pointer or the frame
+ * pointer from one of the two, the name that the word had before; else NO_PLACE.
+ */
+function renamedWord(code: Uint8Array, base: number, offset: number): number {
+  const { map, opcode, reg, rm } = fields;
+  if (map > 0 || (base | 1) !== RBP) return NO_PLACE;
+  if (opcode === Op.Leave) return base === RSP ? wordAt(RBP, offset + 8) : NO_PLACE;
+  const isLea = opcode === Op.Lea && fields.index === NO_REGISTER;
+  const from = isLea
+    ? fields.base
+    : opcode === Op.MovTo
+      ? reg
+      : opcode === Op.MovFrom
+        ? rm
+        : NO_BASE;
+  const earlier = offset + (isLea ? displacement(code) : 0);
+  const isWhole = (fields.rex & 8) !== 0;
+  return isWhole && (from | 1) === RBP && Math.abs(earlier) <= DEEPEST_FRAME
+    ? wordAt(from, earlier)
+    : NO_PLACE;
+}
+
 function traceWord(code: Uint8Array, place: number, sources: Sources): Made {
   const base = place & Place.Base;
   const offset = place >> Place.OffsetShift;
@@ -196,7 +220,13 @@ function traceWord(code: Uint8Array, place: number, sources: Sources): Made {
   const word = fields.base === base || base === NO_BASE ? operandWord(code) : NO_PLACE;
   const distance = word === NO_PLACE ? -Infinity : (word >> Place.OffsetShift) - offset;
   const isNear = distance > -64 && distance < 8;
-  if (base !== NO_BASE && use.general.writes & (1 << base)) return Made.Lost;
+  if (base !== NO_BASE && use.general.writes & (1 << base)) {
+    const earlier = renamedWord(code, base, offset);
+    if (earlier === NO_PLACE) return Made.Lost;
+    sources.clear();
+    sources.add(earlier);
+    return Made.Copied;
+  }
   if (map === 0 && opcode === Op.Lea && distance <= 0 && distance > -LENT_BYTES) return Made.Lent;
   if (!isNear || !writesMemory()) return Made.Kept;
   sources.clear();
@@ -254,5 +284,6 @@ export const sourceReader: SourceReader = {
   wordOf,
   skipEpilogue,
   returnAddress: TOP,
+  returnAddressByFrame,
   mayReplaceReturnAddress,
 };

@@ -3,7 +3,7 @@
  * did.
  */
 const { compileText, execute, gnuTool, link, rewrite, run } = require('../support');
-const { fn, PAD, testSlips } = require('./slip-parts');
+const { CALLS_RUN, fn, PAD, testSlips, THROUGH_HEAP, X86_INIT, X86_ROW } = require('./slip-parts');
 
 const RUNS_COPY = `#include <stdio.h>
   #include <string.h>
@@ -54,6 +54,52 @@ describe('a function that is copied on AArch64', () => {
     ),
     'by ld1': armCopy(/ld1/, 'adr x1, tpl; ld1 {v0.8b-v2.8b}, [x1]; st1 {v0.8b-v2.8b}, [x0]; ret'),
     'from a literal': armCopy(/R_AARCH64_ABS64\s+tpl/, 'mov x2, x1; ldr x1, =tpl; b memcpy'),
+  });
+});
+
+describe('a sum that takes the place of the return address', () => {
+  const SUM = 'mov (%rsi), %rax; add 8(%rsi), %rax';
+  const JOIN = 'test %edi, %edi; jz 1f; nop; 1:';
+  const FRAME = 'push %rbp; mov %rsp, %rbp';
+  const returning = (holds, body) => [
+    holds,
+    X86_ROW + X86_INIT + fn('run', `${SUM}; ${body}`),
+    THROUGH_HEAP,
+  ];
+  const overwriting = (holds, exit) => [
+    holds,
+    X86_ROW +
+      X86_INIT +
+      fn('run', 'call leave_for_sum; ret') +
+      fn('leave_for_sum', `${FRAME}; ${SUM}; mov %rax, 8(%rbp); ${JOIN} ${exit}; ret`),
+    THROUGH_HEAP,
+  ];
+  testSlips('x86_64', {
+    'below other pushes': returning(/pop +%rbx/, `push %rax; push %rbx; ${JOIN} pop %rbx; ret`),
+    'below room that a sub makes': returning(
+      /sub +\$0x100,%rsp/,
+      `push %rax; sub $256, %rsp; ${JOIN} add $256, %rsp; ret`,
+    ),
+    'below room that a lea makes': returning(
+      /lea +-0x18\(%rsp\),%rsp/,
+      `push %rax; lea -24(%rsp), %rsp; ${JOIN} lea 24(%rsp), %rsp; ret`,
+    ),
+    'below a frame': returning(/leave/, `push %rax; ${FRAME}; and $-32, %rsp; ${JOIN} leave; ret`),
+    'by way of the frame pointer, with leave': overwriting(/leave/, 'leave'),
+    'by way of the frame pointer, with pop': overwriting(/pop +%rbp/, 'pop %rbp'),
+  });
+});
+
+describe('a sum for a thunk of an unknown name', () => {
+  const stub = (n) => `.p2align 4; ${fn(`f${n}`, `mov $${n}, %eax; .nops ${7 + (n & 1)}; ret`)}`;
+  testSlips('x86_64', {
+    'in a register that is no argument': [
+      /through_r11/,
+      [0, 1, 2].map(stub).join('') +
+        '.p2align 6\n' +
+        fn('run', 'lea f0(%rip), %r11; shl $4, %rdi; add %rdi, %r11; call through_r11; ret'),
+      `asm(".text; .globl through_r11; through_r11: jmp *%r11");\n${CALLS_RUN}`,
+    ],
   });
 });
 

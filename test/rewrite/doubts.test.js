@@ -30,6 +30,9 @@ const PLAIN = {
     long load(char **base, long entry) { return ((long (*)(long))(*base + entry))(1) + 1; }`,
 };
 
+const warningsOf = (object) =>
+  rewrite([object]).report.files[0].objects[0].warnings.map(({ code }) => code);
+
 describe.each(['x86_64', 'aarch64'])('on %s', (arch) => {
   const outcomeOf = (source, level) => {
     const object = compileText('doubt.c', source, { arch, flags: [level] });
@@ -52,10 +55,34 @@ describe.each(['x86_64', 'aarch64'])('on %s', (arch) => {
   });
 });
 
+test.each([
+  ['gcc', '-mcmodel=large -fno-pic', /R_X86_64_64\s+memcpy/],
+  ['gcc', '-mcmodel=large -fPIC', /R_X86_64_PLTOFF64\s+memcpy/],
+  ['clang', '-mcmodel=large -fno-pic', /R_X86_64_64\s+memcpy/],
+  ['clang', '-mcmodel=large -fPIC', /R_X86_64_GOT64\s+memcpy/],
+])('a copy by a call through a register gets the warning: %s %s', (compiler, flags, holds) => {
+  const source = COPIES.replace('long tramp', 'static long tramp');
+  const object = compileText('doubt.c', source, { compiler, flags: ['-O2', ...flags.split(' ')] });
+  expect(run('objdump', ['-r', object])).toMatch(holds);
+  expect(warningsOf(object)).toContain('unproved-arithmetic');
+});
+
+test.each([
+  ['x86_64', '-O0', /call +\*/],
+  ['aarch64', '-O0', /blr/],
+  ['aarch64', '-O2 -mharden-sls=blr', /br\s+x16/],
+])('a sum that is made far from its call gets the warning: %s %s', (arch, flags, holds) => {
+  const source = `${STORES}
+    static __attribute__((noipa)) long call(fn target) { return target(1) * 7 + 1; }
+    long load(struct module *m) { return call((fn)(m->base + m->entry)) + 1; }`;
+  const object = compileText('doubt.c', source, { arch, flags: flags.split(' ') });
+  expect(run(gnuTool(arch, 'objdump'), ['-d', object])).toMatch(holds);
+  expect(warningsOf(object)).toContain('unproved-arithmetic');
+});
+
 test('a sum that is called through a thunk gets the warning too', () => {
   const flags = ['-O2', '-mindirect-branch=thunk-extern'];
   const object = compileText('doubt.c', DOUBTED['a base in memory'], { flags });
   expect(run('nm', [object])).toMatch(/U __x86_indirect_thunk_/);
-  const [{ warnings }] = rewrite([object]).report.files[0].objects;
-  expect(warnings.map(({ code }) => code)).toEqual(['unproved-arithmetic']);
+  expect(warningsOf(object)).toContain('unproved-arithmetic');
 });

@@ -36,17 +36,6 @@ export function calleeName({ object }: Analysis, code: Code, at: number): string
   return index < 0 ? '' : object.symbols.name(code.section.relocations!.symbol(index));
 }
 
-const COPIES = /^(__)?mem(cpy|move|pcpy)(_chk)?$/;
-const COMPARES = /^(memcmp|bcmp|__memcmpeq)$/;
-
-/** Whether the call or jump at `at` reads a stretch of bytes at the register whose bit is `mask`. */
-export function readsStretch(analysis: Analysis, code: Code, at: number, mask: number): boolean {
-  const position = analysis.arch.convention.general.argumentOrder.indexOf(mask);
-  if (position !== 0 && position !== 1) return false;
-  const name = calleeName(analysis, code, at);
-  return COMPARES.test(name) || (position === 1 && COPIES.test(name));
-}
-
 /** The register that the call or jump at `at` goes through by way of a thunk; else -1. */
 export function thunkRegisterAt(analysis: Analysis, code: Code, at: number): number {
   return analysis.arch.registerOfThunk(calleeName(analysis, code, at));

@@ -14,7 +14,8 @@ import { append, NOTHING } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { type Code, Mark, NO_RELOCATION, type Region } from '../model/code';
 import { isHalfAddressAt } from '../references/from-code';
-import { destinationOf, DirectCalls, neverReturns, readsStretch, thunkRegisterAt } from './calls';
+import { destinationOf, DirectCalls, neverReturns, thunkRegisterAt } from './calls';
+import { readsStretch } from './copying-calls';
 import { carriedBy, joinsBehindNops, lostInCall } from './follow';
 import { isOffsetFromGot } from './operands';
 
@@ -47,6 +48,8 @@ const enum Way {
   Spent = 16,
   /** It has passed a call that may never return, so it may be another value by now. */
   Doubtful = 32,
+  /** An instruction has read it from where it is now. */
+  Used = 64,
 }
 
 /** Where the jumps that were found go, as seen from the address. */
@@ -200,7 +203,7 @@ export class Chase {
       }
       location = FIRST_WORD + result.amount;
     }
-    this.addLead(code, at + (code.marks[at]! & Mark.Length), location, offset, way);
+    this.addLead(code, at + (code.marks[at]! & Mark.Length), location, offset, way & ~Way.Used);
   }
 
   /** Returns whether the result may still be an address. */
@@ -283,7 +286,7 @@ export class Chase {
   /** For a call, a jump or a return at `at`, while the lead is in a general register. */
   private passExit(lead: Lead, at: number, kind: Kind, staysInObject: boolean): void {
     const { analysis, landings } = this;
-    const { argumentOrder, resultOrder } = analysis.arch.convention.general;
+    const { argumentOrder, resultOrder, scratch } = analysis.arch.convention.general;
     const { code, location, offset, way } = lead;
     const mask = 1 << location;
     const isAddress = offset !== LESS_THE_GOT && offset !== ITS_SLOT && !(way & Way.Distance);
@@ -295,7 +298,10 @@ export class Chase {
     if (staysInObject) return;
     if (kind !== Kind.Return && !(way & Way.Doubtful))
       landings.isCopied ||= readsStretch(analysis, code, at, mask);
-    if (way & Way.Counted && mask & registersOf(kind === Kind.Return ? resultOrder : argumentOrder))
+    if (!(way & Way.Counted)) return;
+    // A sum that nothing has used is meant for the callee in whatever register, as for a thunk.
+    const unused = way & (Way.Used | Way.Doubtful) ? 0 : scratch;
+    if (mask & (unused | registersOf(kind === Kind.Return ? resultOrder : argumentOrder)))
       landings.handsOnSum = true;
   }
 
@@ -327,6 +333,7 @@ export class Chase {
     if (reads & (1 << location)) {
       if (lead.way & Way.Subtracted && !this.usesSubtraction(lead.way)) return false;
       valueTracker.step(code.bytes, at, location, this.result);
+      lead.way |= Way.Used;
       if (lead.way & Way.Spent && this.passesWhole(code, at)) lead.way &= ~Way.Spent;
       else if (lead.way & Way.Spent) {
         this.landings.isAnywhere ||= this.result.step === Step.Transfer;

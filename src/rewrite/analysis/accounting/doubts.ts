@@ -6,6 +6,7 @@
 import { append } from '../../../lists';
 import type { Analysis, Doubt } from '../model/analysis';
 import type { Reference, Region } from '../model/code';
+import { whyRigid } from '../model/pin-code';
 import { placeOf } from '../references/from-code';
 
 /** `cause` says what the object does that may count on the distances around the function. */
@@ -22,9 +23,9 @@ export function doubtLength(analysis: Analysis, reference: Reference): void {
   analysis.doubts = append(analysis.doubts, { region: reference.to, cause, isOfLength: true });
 }
 
-/** A function that is skipped keeps its length, but its neighbours may still move. */
-function isOpen({ region: { code, findings }, isOfLength }: Doubt): boolean {
-  return !code.isHeld && !(isOfLength && findings.obstacle);
+/** A function that is skipped and pinned keeps its length, but its neighbours may still move. */
+function isOpen({ region, isOfLength }: Doubt): boolean {
+  return !region.code.isHeld && !(isOfLength && region.findings.obstacle && whyRigid(region));
 }
 
 /** Once for an object, since a sum with an unknown base puts every stored address in doubt. */

@@ -10,7 +10,7 @@ import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region } from '../model/code';
 import { compilerOf } from '../producers';
 import { placeOf } from '../references/from-code';
-import { readsStretch } from './calls';
+import { readsStretch } from './copying-calls';
 import { causeOfCopy, doubtLength } from './doubts';
 import type { Fate } from './follow';
 import { holdRegions } from './hold';

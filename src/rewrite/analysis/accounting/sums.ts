@@ -26,8 +26,8 @@ const THUNK_WORDS = ['_thunk_', '_retpoline_', '__call_indirect_'];
 const WORD_AND_BASE = Place.Word | Place.Base;
 
 /**
- * Looks at all transfers, or at those of the functions `owners` and those that come right behind a
- * sum. Undefined if it runs out of steps.
+ * Looks at all indirect calls and jumps, and at the returns of the functions `owners`, or of all.
+ * Undefined if it runs out of steps.
  */
 export function findSums(
   analysis: Analysis,
@@ -67,9 +67,7 @@ class SumFinder extends BackwardWalk {
     for (let entry = 0; entry < length; entry += Control.Size) {
       if (words[entry + Control.Target]! >= 0) continue;
       const code = this.analysis.codeOf[words[entry + Control.Section]!]!;
-      const at = words[entry + Control.At]!;
-      const isOwners = !owners || (owners.size > 0 && owners.has(code.regionAt(at).owner));
-      if (isOwners || this.followsSum(code, at)) this.traceTransfer(code, at);
+      this.traceTransfer(code, words[entry + Control.At]!, owners);
     }
     const { names } = this.analysis.object.symbols;
     if (THUNK_WORDS.some((word) => names.mentions(word))) this.traceThunkCalls();
@@ -95,17 +93,12 @@ class SumFinder extends BackwardWalk {
     }
   }
 
-  private followsSum(code: Code, at: number): boolean {
-    const { decode, isComputedJump } = this.analysis.arch;
-    const kind = kindOf(decode(code.bytes, at, code.bytes.length));
-    return (kind === Kind.IndirectCall || kind === Kind.IndirectJump) && isComputedJump(code, at);
-  }
-
-  private traceTransfer(code: Code, at: number): void {
+  private traceTransfer(code: Code, at: number, owners: Set<Region> | undefined): void {
     if (this.stepsLeft < 0) return;
     const { decode, sourceReader } = this.analysis.arch;
     const kind = kindOf(decode(code.bytes, at, code.bytes.length));
     if (kind === Kind.Jump || kind === Kind.Branch) return;
+    if (kind === Kind.Return && owners && !owners.has(code.regionAt(at).owner)) return;
     if (kind === Kind.IndirectJump && this.isSwitch(code, at)) return;
     const place = sourceReader.targetOf(code.bytes, at);
     this.isReturning = kind === Kind.Return && place === sourceReader.returnAddress;
@@ -157,7 +150,11 @@ class SumFinder extends BackwardWalk {
       if (made !== Made.Copied || !this.isInFrame()) return this.meet(code, at, place, made);
       place = sources.inputs[0]!;
     }
-    if (this.mayReplace(code.regionAt(at), place)) this.queue(code, at, place);
+    const region = code.regionAt(at);
+    if (this.mayReplace(region, place)) this.queue(code, at, place);
+    const byFrame = sourceReader.returnAddressByFrame?.(bytes, region.body) ?? NO_PLACE;
+    if (byFrame !== NO_PLACE && byFrame !== place && this.mayReplace(region, byFrame))
+      this.queue(code, at, byFrame);
   }
 
   private mayReplace(region: Region, place: number): boolean {
@@ -167,9 +164,9 @@ class SumFinder extends BackwardWalk {
     for (let index = 0; index < this.askedCount; index++)
       if (askedPlaces[index] === place) return answers[index]!;
     const { mayReplaceReturnAddress } = this.analysis.arch.sourceReader;
-    const { code, start, codeEnd } = region;
+    const { code, body, codeEnd } = region;
     askedPlaces[this.askedCount] = place;
-    return (answers[this.askedCount++] = mayReplaceReturnAddress(code, start, codeEnd, place));
+    return (answers[this.askedCount++] = mayReplaceReturnAddress(code, body, codeEnd, place));
   }
 
   private isInFrame(): boolean {
