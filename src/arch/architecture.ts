@@ -10,7 +10,7 @@ import type { RelocationType } from './relocations';
 import type { ReturnSigner } from './return-signing';
 import type { Shapes } from './shapes';
 import type { SledCoder } from './sleds';
-import type { SourceReader } from './sources';
+import type { InstructionStarts, SourceReader } from './sources';
 import type { StackTracker } from './stack';
 import type { StubCoder } from './stubs';
 import type { SumReader } from './sums';
@@ -93,6 +93,8 @@ export interface Architecture {
   useOfReturnAddress(code: Uint8Array, at: number): Step;
   /** The number of the register that a function of this name jumps through, as a retpoline does; else -1. */
   registerOfThunk(name: string): number;
+  /** Whether a relocation is that of a `call f`, as most in code are. That spares a closer look. */
+  isPlainCall?(code: InstructionStarts, type: number, site: number, addend: number): boolean;
   readonly valueTracker: ValueTracker;
   readonly sourceReader: SourceReader;
   /** The byte with which every direct call starts, behind any prefixes. */

@@ -3,6 +3,7 @@ import { allocateWords, copyAsWords, NO_WORDS, withCapacity } from '../bytes/poo
 import { SHN, Size, STB, STT } from './constants';
 import type { StringTable } from './strings';
 
+const UNDERSCORE = 0x5f;
 const STRIDE = Size.Symbol / 4;
 const REMOVED = -0x10000;
 
@@ -66,6 +67,18 @@ export class SymbolTable {
       const offset = this.nameOffset(id);
       const mayMatch = names.firstByte(offset) === first && names.firstByte(offset + 2) === third;
       if (mayMatch && names.startsWith(offset, prefix)) break;
+    }
+    return id;
+  }
+
+  /** The same for two underscores, with which compilers start the names of their own helpers. */
+  nextReserved(start: number): number {
+    const { names, count } = this;
+    let id = start;
+    for (; id < count; id++) {
+      const offset = this.nameOffset(id);
+      if (names.firstByte(offset + 1) === UNDERSCORE && names.firstByte(offset) === UNDERSCORE)
+        break;
     }
     return id;
   }

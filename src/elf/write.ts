@@ -69,7 +69,7 @@ function isWordTable({ type }: Section): boolean {
 }
 
 function extendedIndexSection(object: ElfObject): Section | undefined {
-  const existing = object.sections.find((section) => section.type === SHT.SYMTAB_SHNDX);
+  const existing = object.specialSections.find((section) => section.type === SHT.SYMTAB_SHNDX);
   if (existing || object.sections.length < SHN.LORESERVE) return existing;
   const section = object.addSection({
     name: '.symtab_shndx',

@@ -21,7 +21,7 @@ import { kernelCoder } from './kernel';
 import { ENDBR64, landingPadCoder } from './landing-pads';
 import { nops, writeFill } from './nops';
 import { convention } from './registers/convention';
-import { R, relocationFits, relocationType } from './relocations';
+import { isPlainCall, R, relocationFits, relocationType } from './relocations';
 import { shapes } from './shapes';
 import { sledCoder } from './sleds';
 import { sourceReader } from './sources';
@@ -67,6 +67,7 @@ export const x86: Architecture = {
   addressUse,
   useOfReturnAddress,
   registerOfThunk,
+  isPlainCall,
   valueTracker,
   sourceReader,
   readSum,

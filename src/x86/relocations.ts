@@ -1,5 +1,6 @@
 import { fieldOffsetOf, formOf, type Instruction, lengthOf } from '../arch/instruction';
 import { RelocationKind, type RelocationType, relocationTypes } from '../arch/relocations';
+import type { InstructionStarts } from '../arch/sources';
 import { Form } from './decoder/measure';
 
 /** R_X86_64_*: all that the psABI allows in a relocatable object. */
@@ -87,6 +88,18 @@ export const relocationType = relocationTypes([
     ],
   ],
 ]);
+
+const CALL = 0xe8;
+
+export function isPlainCall(
+  code: InstructionStarts,
+  type: number,
+  site: number,
+  addend: number,
+): boolean {
+  if (type !== R.PLT32 || addend !== -4 || code.bytes[site - 1] !== CALL) return false;
+  return code.lengthAt(site - 1) === 5 && code.lengthAt(site) === 0;
+}
 
 export function relocationFits(
   { size, isFromPlace }: RelocationType,

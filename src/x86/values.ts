@@ -9,7 +9,7 @@ import {
 } from '../arch/values';
 import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
-import { NONE, type Operands, readOperands } from './decoder/operands';
+import { NONE, Operands, readOperands } from './decoder/operands';
 import { displacementOf, immediateOf, moveDestination, Op, sumDestination } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
 import { mayUse } from './registers/may-use';
@@ -35,9 +35,10 @@ const VECTOR_SUMS = [0xd4, 0xfa, 0xfb, 0xfe];
 const VECTOR_COMPARISONS = [0x164, 0x165, 0x166, 0x174, 0x175, 0x176, 0x229, 0x237];
 
 const fields = new Fields();
+const current = new Operands();
 
 function start(code: Uint8Array, at: number, site: number, isGotLoad: boolean, result: ValueStep) {
-  const operands = readOperands(code, at);
+  const operands = readOperands(code, at, current);
   const { opcode, register, base, index } = operands;
   if (site === operands.displacementAt && !isGotLoad) {
     if (opcode !== Op.Lea) return result.set(Step.Access);
@@ -92,7 +93,7 @@ function followsHugeConstant(code: Uint8Array, at: number, register: number): bo
 }
 
 function step(code: Uint8Array, at: number, held: number, result: ValueStep): void {
-  const operands = readOperands(code, at);
+  const operands = readOperands(code, at, current);
   const { opcode, register, direct, base, index, scale } = operands;
   if ((base === held || index === held) && opcode !== Op.Nop) {
     const amount = displacementOf(code, operands);
@@ -139,7 +140,7 @@ function step(code: Uint8Array, at: number, held: number, result: ValueStep): vo
 }
 
 function frameAccess(code: Uint8Array, at: number, result: ValueStep): void {
-  const operands = readOperands(code, at);
+  const operands = readOperands(code, at, current);
   const { opcode, base, index } = operands;
   if ((base !== RSP && base !== RBP) || index !== NONE || opcode === Op.Lea)
     return result.set(Step.None);
@@ -198,7 +199,7 @@ export function useOfReturnAddress(code: Uint8Array, at: number): Step {
   // Most functions start with a push, or with something that leaves the stack alone.
   const first = code[code[at] === REX_B ? at + 1 : at]!;
   if (first >> 3 === PUSH >> 3 || !(mayUse(code, at) & Reg.Rsp)) return Step.None;
-  const operands = readOperands(code, at);
+  const operands = readOperands(code, at, current);
   const { opcode, base } = operands;
   if (opcode >> 3 === 0x58 >> 3) return Step.Move;
   if (base !== RSP || displacementOf(code, operands) !== 0) return Step.None;

@@ -1,4 +1,4 @@
-/** Reads a large input on another thread while the engine loads, which takes about as long. */
+/** Reads a large input on another thread while this one loads the engine, or rewrites the last. */
 import { closeSync, fstatSync, openSync, read, statSync } from 'node:fs';
 import { type FileContent, STANDARD_STREAM } from './read-input';
 
@@ -8,7 +8,11 @@ const SMALLEST = 2 * 2 ** 20;
 const LARGEST = 64 * 2 ** 20;
 
 /** Undefined on any trouble, which the ordinary read then meets and explains. */
-export async function readAhead(path: string): Promise<FileContent | undefined> {
+export async function readAhead(
+  path: string,
+  smallest = SMALLEST,
+): Promise<FileContent | undefined> {
+  const isWorthIt = (size: number) => size >= smallest && size <= LARGEST;
   let descriptor: number | undefined;
   try {
     // Not opened first: a named pipe would lose its writer.
@@ -25,8 +29,4 @@ export async function readAhead(path: string): Promise<FileContent | undefined> 
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }
-}
-
-function isWorthIt(size: number): boolean {
-  return size >= SMALLEST && size <= LARGEST;
 }

@@ -7,7 +7,14 @@ import { type RewriteContext, Rewriter, type Studies } from '../../library/rewri
 import type { ResolvedOptions } from '../../options/resolve';
 import type { CommandOptions } from '../../options/table';
 import { checkTarget, dwoFilesOf, outputsOf } from '../files/outputs';
-import { type InputFile, readInput, STANDARD_STREAM } from '../files/read-input';
+import { readAhead } from '../files/read-ahead';
+import {
+  type FileContent,
+  type InputFile,
+  inputOf,
+  readInput,
+  STANDARD_STREAM,
+} from '../files/read-input';
 import {
   checkDestination,
   type StagedFile,
@@ -26,6 +33,9 @@ import type { WorkerPool } from './worker-pool';
 
 /** Below this a write is over before a signal is likely to meet it. */
 const LONG_WRITE_BYTES = 2 ** 20;
+
+/** Less is read as soon as another thread has been asked to. */
+const SMALLEST_READ_BESIDE_WORK = 256 * 1024;
 
 /** How much is rewritten between two turns of the event loop, unless workers wait for those. */
 const BYTES_PER_BREATH = 512 * 1024;
@@ -107,10 +117,13 @@ class Run {
     if (threads > 1) await this.startWorkers(threads - 1);
 
     const finishing: Promise<void>[] = [];
+    let next: Promise<FileContent | undefined> | undefined;
     for (const [index, target] of this.targets.entries()) {
       const report = files[index]!;
+      const content = await next;
+      next = this.readAhead(this.targets[index + 1]);
       if (report.status === 'refused') continue;
-      const { finished } = await this.start(target, report);
+      const { finished } = await this.start(target, report, content);
       finishing.push(finished);
     }
     await Promise.all(finishing);
@@ -124,8 +137,16 @@ class Run {
     return { files, unmatchedPatterns };
   }
 
-  private read({ path }: Target): InputFile {
+  private read({ path }: Target, content?: FileContent): InputFile {
+    if (content) return inputOf(path, content, this.resolved);
     return this.setup.read?.(path) ?? readInput(path, this.resolved);
+  }
+
+  /** Under `--thin-members` an earlier input may name the file, and rewrite it meanwhile. */
+  private readAhead(target: Target | undefined) {
+    if (!target || this.setup.read || this.options.thinMembers || this.kept.has(target))
+      return undefined;
+    return readAhead(target.path, SMALLEST_READ_BESIDE_WORK);
   }
 
   private learn(target: Target, report: FileReport): void {
@@ -146,10 +167,14 @@ class Run {
   }
 
   /** Returns once every batch of the file has a thread; the next file can then be read. */
-  private async start(target: Target, report: FileReport): Promise<{ finished: Promise<void> }> {
+  private async start(
+    target: Target,
+    report: FileReport,
+    content: FileContent | undefined,
+  ): Promise<{ finished: Promise<void> }> {
     const bytesAfter = this.bytesLeft - target.size;
     try {
-      const input = this.kept.get(target) ?? this.read(target);
+      const input = this.kept.get(target) ?? this.read(target, content);
       checkTarget(target, input, this.options);
       this.rewriter.checkGrowth(input.objects);
       const outcomes: (Outcome[] | Promise<Outcome[]>)[] = [];

@@ -38,6 +38,8 @@ export function accountForRelocations(analysis: Analysis, hiddenFields: HiddenFi
     if (!table) continue;
     const { bytes } = code;
     for (let index = 0, { count } = table; index < count; index++) {
+      if (arch.isPlainCall?.(code, table.type(index), table.offset(index), table.addend(index)))
+        continue;
       const type = arch.relocationType(table.type(index));
       const site = table.offset(index);
       const at = code.instructionAt(site);

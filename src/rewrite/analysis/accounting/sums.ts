@@ -20,13 +20,10 @@ import { describeSum, type Sum } from './terms';
 const STEPS_PER_BYTE = 4;
 const FEWEST_STEPS = 50_000;
 
-/** Each name that `registerOfThunk` knows holds one of these. */
-const THUNK_WORDS = ['_thunk_', '_retpoline_', '__call_indirect_'];
-
 const WORD_AND_BASE = Place.Word | Place.Base;
 
 /**
- * Looks at all indirect calls and jumps, and at the returns of the functions `owners`, or of all.
+ * With `owners`, returns and transfers through the heap are looked at only in those functions.
  * Undefined if it runs out of steps.
  */
 export function findSums(
@@ -69,8 +66,7 @@ class SumFinder extends BackwardWalk {
       const code = this.analysis.codeOf[words[entry + Control.Section]!]!;
       this.traceTransfer(code, words[entry + Control.At]!, owners);
     }
-    const { names } = this.analysis.object.symbols;
-    if (THUNK_WORDS.some((word) => names.mentions(word))) this.traceThunkCalls();
+    this.traceThunkCalls();
     return this.finish(takesDoubtfulPaths);
   }
 
@@ -78,9 +74,11 @@ class SumFinder extends BackwardWalk {
   private traceThunkCalls(): void {
     const { arch, codes, object } = this.analysis;
     const { symbols } = object;
-    const isThunk = allocateBytes(symbols.count);
-    for (let id = 1; id < symbols.count; id++)
-      isThunk[id] = Number(arch.registerOfThunk(symbols.name(id)) >= 0);
+    let isThunk: Uint8Array | undefined;
+    for (let id = 1; (id = symbols.nextReserved(id)) < symbols.count; id++)
+      if (arch.registerOfThunk(symbols.name(id)) >= 0)
+        (isThunk ??= allocateBytes(symbols.count))[id] = 1;
+    if (!isThunk) return;
     for (const code of codes) {
       const table = code.section.relocations;
       if (!table) continue;
@@ -98,14 +96,22 @@ class SumFinder extends BackwardWalk {
     const { decode, sourceReader } = this.analysis.arch;
     const kind = kindOf(decode(code.bytes, at, code.bytes.length));
     if (kind === Kind.Jump || kind === Kind.Branch) return;
-    if (kind === Kind.Return && owners && !owners.has(code.regionAt(at).owner)) return;
-    if (kind === Kind.IndirectJump && this.isSwitch(code, at)) return;
     const place = sourceReader.targetOf(code.bytes, at);
+    const isElsewhere = owners && (kind === Kind.Return || this.isInHeap(code, at, place));
+    if (isElsewhere && (owners.size === 0 || !owners.has(code.regionAt(at).owner))) return;
+    if (kind === Kind.IndirectJump && this.isSwitch(code, at)) return;
     this.isReturning = kind === Kind.Return && place === sourceReader.returnAddress;
     if (this.isReturning) this.traceReturn(code, at, place);
     else this.follow(code, at, place);
     this.run();
     this.isReturning = false;
+  }
+
+  /** As the target of a virtual call is. A compiler that had just made it would use its register. */
+  private isInHeap(code: Code, at: number, place: number): boolean {
+    return (
+      (place & Place.Word) !== 0 && !(this.frameBases & (1 << place)) && relocationIn(code, at) < 0
+    );
   }
 
   /** Whether it adds an entry to the address of its table, and relocations give the cases. */
