@@ -121,6 +121,7 @@ export class ElfObject {
 
 function isSpecial(section: Section): boolean {
   const { type } = section;
+  if (type === SHT.SYMTAB_SHNDX) return true;
   if (type === SHT.RELA || type === SHT.GROUP || type === SHT.NOBITS || section.isCode)
     return false;
   if (type === SHT.NULL || type === SHT.STRTAB || type === SHT.SYMTAB) return false;

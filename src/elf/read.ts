@@ -3,7 +3,7 @@
  * a relocatable object every section id, symbol id and relocation offset is in range, so later
  * passes need not check them.
  */
-import { matchesAt, readI32, readU16, readU32, readU64, readWords64 } from '../bytes/integers';
+import { matchesAt, readU16, readU32, readU64, readWords64 } from '../bytes/integers';
 import { copyAsWords } from '../bytes/pool';
 import { hex, InputError, malformed } from '../errors';
 import { LIMITS } from '../limits';
@@ -181,12 +181,12 @@ function takesRelocations({ type, relocations, holdsRelocations }: Section): boo
 }
 
 function attachGroup(group: Section, sections: Section[], symbols: SymbolTable): void {
-  const { data } = group;
-  if (data.length < 4 || data.length % 4 !== 0 || group.info >= symbols.count) {
+  const { size } = group;
+  if (size < 4 || size % 4 !== 0 || group.info >= symbols.count) {
     throw malformed(`group section ${group.id} has a bad size or signature`);
   }
-  for (let at = 4; at < data.length; at += 4) {
-    const member = sections[readI32(data, at)];
+  for (let at = 4; at < size; at += 4) {
+    const member = sections[group.wordAt(at)];
     if (!member || member.id === 0 || member.type === SHT.GROUP || member.group) {
       throw malformed(`group section ${group.id} has a bad member`);
     }

@@ -181,18 +181,23 @@ export class RelocationTable {
   /** The first entry that applies at `offset`, or -1. */
   indexAt(offset: number): number {
     const position = this.positionFrom(offset);
-    const index = position < this.count ? this.sortedIndices![position]! : -1;
+    const index = position < this.count ? this.indexInOrder(position) : -1;
     return index >= 0 && this.offset(index) === offset ? index : -1;
+  }
+
+  /** As `inOffsetOrder()[position]`, which most tables need not make. */
+  indexInOrder(position: number): number {
+    return this.isSorted ? position : this.inOffsetOrder()[position]!;
   }
 
   /** Where in `inOffsetOrder` the entries from `offset` on start. */
   positionFrom(offset: number): number {
     const { words } = this;
-    const indices = this.sortedIndices ?? this.inOffsetOrder();
+    const indices = this.isSorted ? undefined : this.inOffsetOrder();
     let low = 0;
-    for (let high = indices.length; low < high;) {
+    for (let high = this.count; low < high;) {
       const middle = (low + high) >>> 1;
-      if (words[indices[middle]! * STRIDE]! >>> 0 < offset) low = middle + 1;
+      if (words[(indices ? indices[middle]! : middle) * STRIDE]! >>> 0 < offset) low = middle + 1;
       else high = middle;
     }
     return low;

@@ -1,3 +1,4 @@
+import { readI32 } from '../bytes/integers';
 import { copyBytes } from '../bytes/pool';
 import { copyRange } from '../bytes/writer';
 import { SHF, SHT } from './constants';
@@ -81,6 +82,11 @@ export class Section {
   join(group: Section): void {
     this.group = group;
     this.flags = (this.flags | SHF.GROUP) >>> 0;
+  }
+
+  /** The 32 bits at `at` of `data`, with no view made for them. */
+  wordAt(at: number): number {
+    return this.view ? readI32(this.view, at) : readI32(this.file, this.fileOffset + at);
   }
 
   copyTo(target: Uint8Array, at: number): void {

@@ -2,7 +2,7 @@
  * Writes a relocatable object. This is the only place where ids become indices, so every table
  * that holds a section or symbol index is encoded here.
  */
-import { alignUp, readI32, write64, writeU16, writeWords64 } from '../bytes/integers';
+import { alignUp, write64, writeU16, writeWords64 } from '../bytes/integers';
 import { allocateBytes, allocateWords } from '../bytes/pool';
 import { ByteReader } from '../bytes/reader';
 import { ByteWriter, copyRange } from '../bytes/writer';
@@ -162,7 +162,7 @@ function writeContents(
       writeSymbols(object, numbering, words, at / 4);
       break;
     case SHT.GROUP:
-      words[at / 4] = readI32(section.data, 0);
+      words[at / 4] = section.wordAt(0);
       numbering.groupCursors[section.id] = at / 4 + 1;
       break;
     case SHT.SYMTAB_SHNDX:

@@ -72,8 +72,7 @@ export function definedSymbols(object: Uint8Array): MemberSymbols {
   const sectionCount = headers === 0 ? 0 : readU16(object, 60) || readU64(object, headers + 32);
   let id = sectionCount - 1;
   while (id > 0 && readU32(object, header(id) + 4) !== SHT.SYMTAB) id--;
-  const symbols = { count: 0, names: '' };
-  if (id <= 0) return symbols;
+  if (id <= 0) return { count: 0, names: '' };
 
   const start = readU64(object, header(id) + 24);
   const end = start + readU64(object, header(id) + 32);
@@ -81,13 +80,14 @@ export function definedSymbols(object: Uint8Array): MemberSymbols {
   const namesStart = readU64(object, namesHeader + 24);
   const namesEnd = namesStart + readU64(object, namesHeader + 32);
   const names = `${latin1Of(object, namesStart, namesEnd)}\0`;
+  const defined: string[] = [];
   for (let at = start; at < end; at += Size.Symbol) {
     if (object[at + 4]! >> 4 === STB.LOCAL || readU16(object, at + 6) === 0) continue;
     const name = readU32(object, at);
-    symbols.count++;
-    symbols.names += names.slice(name, names.indexOf('\0', name) + 1);
+    defined.push(names.slice(name, names.indexOf('\0', name) + 1));
   }
-  return symbols;
+  // Joined now, so that the pieces and the table that they are cut from can be freed.
+  return { count: defined.length, names: defined.join('') };
 }
 
 function measure(symbols: readonly MemberSymbols[], { isBsd, wordSize }: IndexFormat) {
@@ -133,9 +133,8 @@ export function writeIndex(
       }
       word(offsets[member]!);
     }
-    nameOffset += names.length;
+    nameOffset += count === 0 ? 0 : data.write(names, namesStart + nameOffset, 'latin1');
   });
-  data.write(symbols.map(({ names }) => names).join(''), namesStart, 'latin1');
   if (isBsd) word(size - namesStart);
   return data;
 }

@@ -213,10 +213,9 @@ export function unresolvedAt(
   site: number,
 ): number {
   const table = section.relocations!;
-  const order = table.inOffsetOrder();
   // Others may apply to the same field.
   for (let position = table.positionFrom(site); ; position++) {
-    const index = order[position]!;
+    const index = table.indexInOrder(position);
     const { kind } = arch.relocationType(table.type(index));
     if (isInCode[table.symbol(index)] === 1 && needsInstruction(kind)) return index;
   }
