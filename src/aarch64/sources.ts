@@ -219,10 +219,30 @@ function mayReplaceReturnAddress(
   return false;
 }
 
+function mayStoreAboveFrame(code: Uint8Array, start: number, end: number): boolean {
+  let hasFrame = false;
+  for (let at = start; at + 4 <= end; at += 4) {
+    const word = readI32(code, at);
+    hasFrame ||= rd(word) === FRAME && rn(word) === ZERO_OR_STACK && isImmediateSum(word);
+    if (
+      hasFrame &&
+      rn(word) === FRAME &&
+      isLoadOrStore(word) &&
+      !bit(word, 22) &&
+      offsetOf(word) === 8
+    )
+      return true;
+  }
+  return false;
+}
+
 export const sourceReader: SourceReader = {
   trace,
   targetOf,
   wordOf,
   returnAddress: LINK,
+  returnAddressInFrame: wordAt(FRAME, 8),
+  endsFrame: () => true,
+  mayStoreAboveFrame,
   mayReplaceReturnAddress,
 };

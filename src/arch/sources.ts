@@ -103,8 +103,12 @@ export interface SourceReader {
   skipEpilogue?(code: InstructionStarts, end: number, sources: Sources): number;
   /** Where a call leaves the return address. */
   readonly returnAddress: number;
-  /** Its second name, if the function that starts at `body` makes a frame first; else NO_PLACE. */
-  returnAddressByFrame?(code: Uint8Array, body: number): number;
+  /** Where it is while the function has a frame pointer. */
+  readonly returnAddressInFrame: number;
+  /** False if the function that returns at `at` has no frame pointer. */
+  endsFrame(code: Uint8Array, at: number): boolean;
+  /** A quick look at a function's bytes. False if nothing stores to `returnAddressInFrame`. */
+  mayStoreAboveFrame(code: Uint8Array, start: number, end: number): boolean;
   /**
    * A quick look at a function's bytes. `place` is where a return finds its address, as seen from
    * the start of its epilogue. False if nothing names that place, and no push can fill it.

@@ -5,7 +5,7 @@
  * Invariant: they pass only instructions of which `trace` in `sources.ts` would say the same.
  */
 import { Kind, kindOf } from '../arch/instruction';
-import { type InstructionStarts, NO_PLACE, Place, type Sources, wordAt } from '../arch/sources';
+import { type InstructionStarts, Place, type Sources, wordAt } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
 import { decode } from './decoder/decode';
 import { Op } from './idioms';
@@ -47,8 +47,10 @@ export function skipEpilogue(code: InstructionStarts, end: number, sources: Sour
   return at;
 }
 
-export function returnAddressByFrame(code: Uint8Array, body: number): number {
-  return readI32(code, body) === MAKE_FRAME ? wordAt(RBP, 8) : NO_PLACE;
+export const ABOVE_FRAME = wordAt(RBP, 8);
+
+export function endsFrame(code: Uint8Array, at: number): boolean {
+  return code[at - 1] === Op.Leave || code[at - 1] === POP + RBP;
 }
 
 /** The bytes that may be part of an instruction that lowers the stack pointer, or names a word there. */
@@ -64,8 +66,9 @@ export function mayReplaceReturnAddress(
 ): boolean {
   const { bytes } = code;
   const offset = place >> Place.OffsetShift;
+  // Only what was pushed before the frame was made lies above it. Stores are looked for apart.
   if ((place & Place.Base) === RBP)
-    return place !== returnAddressByFrame(bytes, start) || mayWriteAboveFrame(bytes, start, end);
+    return place !== ABOVE_FRAME || readI32(bytes, start) !== MAKE_FRAME;
   // A push can fill the place only if the function lowers the stack by more than lies below it.
   let grown = 0;
   for (let at = start; at < end; at++) {
@@ -105,11 +108,18 @@ function numberAt(bytes: Uint8Array, at: number, isByte: boolean): number {
   return isByte ? (bytes[at]! << 24) >> 24 : readI32(bytes, at);
 }
 
-/** Whether some operand may be `8(%rbp)`. */
-function mayWriteAboveFrame(bytes: Uint8Array, start: number, end: number): boolean {
-  for (let at = start; at < end; at++) {
+export function mayStoreAboveFrame(bytes: Uint8Array, start: number, end: number): boolean {
+  let at = start;
+  while (at < end && !setsFramePointer(bytes, at)) at++;
+  for (; at < end; at++) {
     if (bytes[at] === 8 && (bytes[at - 1]! & 0xc7) === (0x40 | RBP) && bytes[at - 2] !== Op.MovFrom)
       return true;
   }
   return false;
+}
+
+/** Whether `mov %rsp, %rbp` ends at `at`, in either encoding. */
+function setsFramePointer(bytes: Uint8Array, at: number): boolean {
+  const byte = bytes[at];
+  return byte === 0xe5 ? bytes[at - 1] === Op.MovTo : byte === 0xec && bytes[at - 1] === Op.MovFrom;
 }

@@ -11,7 +11,13 @@ import {
 } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
 import { isAbsoluteMove } from './decoder/operands';
-import { mayReplaceReturnAddress, returnAddressByFrame, skipEpilogue } from './epilogue';
+import {
+  ABOVE_FRAME,
+  endsFrame,
+  mayReplaceReturnAddress,
+  mayStoreAboveFrame,
+  skipEpilogue,
+} from './epilogue';
 import { Op } from './idioms';
 import { Fields, NO_REGISTER, Prefix, Reg } from './registers/fields';
 import { mayUse } from './registers/may-use';
@@ -284,6 +290,8 @@ export const sourceReader: SourceReader = {
   wordOf,
   skipEpilogue,
   returnAddress: TOP,
-  returnAddressByFrame,
+  returnAddressInFrame: ABOVE_FRAME,
+  endsFrame,
+  mayStoreAboveFrame,
   mayReplaceReturnAddress,
 };

@@ -3,7 +3,17 @@
  * did.
  */
 const { compileText, execute, gnuTool, link, rewrite, run } = require('../support');
-const { CALLS_RUN, fn, PAD, testSlips, THROUGH_HEAP, X86_INIT, X86_ROW } = require('./slip-parts');
+const {
+  ARM_INIT,
+  CALLS_RUN,
+  fn,
+  PAD,
+  row,
+  testSlips,
+  THROUGH_HEAP,
+  X86_INIT,
+  X86_ROW,
+} = require('./slip-parts');
 
 const RUNS_COPY = `#include <stdio.h>
   #include <string.h>
@@ -66,12 +76,12 @@ describe('a sum that takes the place of the return address', () => {
     X86_ROW + X86_INIT + fn('run', `${SUM}; ${body}`),
     THROUGH_HEAP,
   ];
-  const overwriting = (holds, exit) => [
+  const overwriting = (holds, exit, before = `${FRAME}; ${SUM}`) => [
     holds,
     X86_ROW +
       X86_INIT +
       fn('run', 'call leave_for_sum; ret') +
-      fn('leave_for_sum', `${FRAME}; ${SUM}; mov %rax, 8(%rbp); ${JOIN} ${exit}; ret`),
+      fn('leave_for_sum', `${before}; mov %rax, 8(%rbp); ${exit}; ret`),
     THROUGH_HEAP,
   ];
   testSlips('x86_64', {
@@ -87,6 +97,23 @@ describe('a sum that takes the place of the return address', () => {
     'below a frame': returning(/leave/, `push %rax; ${FRAME}; and $-32, %rsp; ${JOIN} leave; ret`),
     'by way of the frame pointer, with leave': overwriting(/leave/, 'leave'),
     'by way of the frame pointer, with pop': overwriting(/pop +%rbp/, 'pop %rbp'),
+    'by way of the frame pointer, before a join': overwriting(/je/, `${JOIN} pop %rbp`),
+    'by way of a frame that is made late': overwriting(/pop/, 'pop %rbp', `${SUM}; ${FRAME}`),
+  });
+});
+
+describe('a sum that takes the place of the saved link register', () => {
+  const FRAME = 'stp x29, x30, [sp, -16]!; mov x29, sp';
+  const END = 'ldp x29, x30, [sp], 16; ret';
+  testSlips('aarch64', {
+    'by way of the frame pointer': [
+      /\[x29, #8\]/,
+      row((n) => `mov x0, ${n}; nop; ldp x29, x30, [sp], 16`) +
+        ARM_INIT +
+        fn('run', `${FRAME}; bl leave_for_sum; brk 0`) +
+        fn('leave_for_sum', `${FRAME}; ldp x2, x3, [x1]; add x2, x2, x3; str x2, [x29, 8]; ${END}`),
+      THROUGH_HEAP,
+    ],
   });
 });
 

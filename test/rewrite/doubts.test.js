@@ -24,6 +24,12 @@ const DOUBTED = {
     int intact(const char *saved, long size) { return !memcmp(done, saved, size); }`,
 };
 const PLAIN = {
+  'a sum that is only compared, on some paths': `${STORES}
+    long count(struct module *m, long *each, long n) {
+      long end = (long)done + m->entry, found = 0;
+      while (n-- > 0) found += *each++ == end;
+      return m->done(found) + 1;
+    }`,
   'a pointer that is stored and called': `${STORES}
     long finish(struct module *m) { return m->done(m->entry + 1) + 1; }`,
   'a sum in an object that takes no address of its own code': `
@@ -60,6 +66,7 @@ test.each([
   ['gcc', '-mcmodel=large -fPIC', /R_X86_64_PLTOFF64\s+memcpy/],
   ['clang', '-mcmodel=large -fno-pic', /R_X86_64_64\s+memcpy/],
   ['clang', '-mcmodel=large -fPIC', /R_X86_64_GOT64\s+memcpy/],
+  ['clang', '-fno-plt -mretpoline', /GOTPCRELX?\S*\s+memcpy[^]*retpoline/],
 ])('a copy by a call through a register gets the warning: %s %s', (compiler, flags, holds) => {
   const source = COPIES.replace('long tramp', 'static long tramp');
   const object = compileText('doubt.c', source, { compiler, flags: ['-O2', ...flags.split(' ')] });

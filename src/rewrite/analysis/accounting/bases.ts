@@ -34,7 +34,7 @@ import {
 } from './open-sums';
 import { isOffsetFromGot, variableOf } from './operands';
 import { holdRow, isAtStride, isInRow } from './rows';
-import { findSums } from './sums';
+import { findSums, type Scope } from './sums';
 import { operandsOf, type Sum, Term } from './terms';
 
 /** By section id and offset, the words that hold or are given an address of code. */
@@ -64,7 +64,7 @@ export function accountForBases(analysis: Analysis, storedLabels: Reference[]): 
     // A sum in doubt holds no more than a row, or the neighbours of a label.
     const sums = findSums(
       analysis,
-      needsAll ? undefined : takersOf(pointers.concat(labels)),
+      needsAll ? undefined : scopeOf(pointers.concat(labels)),
       hasRow || labels.length > 0,
     );
     if (!sums) holdUntraced(pointers, labels);
@@ -81,10 +81,18 @@ export function accountForBases(analysis: Analysis, storedLabels: Reference[]): 
     accountForReturnAddress(analysis, chaseOf, goesToSum, region);
 }
 
-function takersOf(references: Reference[]): Set<Region> {
-  const takers = new Set<Region>();
-  for (const { from } of references) if (from) takers.add(from.owner);
-  return takers;
+/**
+ * For compiled code. A sum far from the address that it starts from matters only if it can count its
+ * way to another function, and between sections only the linker knows the distance.
+ */
+function scopeOf(references: Reference[]): Scope {
+  const owners = new Set<Region>();
+  let isWide = false;
+  for (const { from, to } of references) {
+    if (from) owners.add(from.owner);
+    isWide ||= to.code.regions.length > 1;
+  }
+  return { owners, isWide };
 }
 
 function holdUntraced(pointers: Reference[], labels: Reference[]): void {

@@ -48,8 +48,6 @@ const enum Way {
   Spent = 16,
   /** It has passed a call that may never return, so it may be another value by now. */
   Doubtful = 32,
-  /** An instruction has read it from where it is now. */
-  Used = 64,
 }
 
 /** Where the jumps that were found go, as seen from the address. */
@@ -104,6 +102,9 @@ export class Chase {
   private joins: Lead[] = [];
   private landings = new Landings();
   private stepsLeft = 0;
+  /** Whether a sum is in a scratch register at a call out of the object, and whether any path uses one. */
+  private leavesSum = false;
+  private usesSum = false;
   /** Compilers pass many pointers through vectors, so the caller says when that is worth a look. */
   followsVectors = false;
 
@@ -137,6 +138,7 @@ export class Chase {
     this.joins = [];
     this.landings = new Landings();
     this.stepsLeft = LONGEST_CHASE;
+    this.leavesSum = this.usesSum = false;
     // An instruction such as `push $f` takes the address into no general register.
     this.landings.isStored = this.result.step === Step.None;
     this.applyLoad({ code, at, location: IN_MEMORY, offset, way: 0 }, at);
@@ -145,6 +147,8 @@ export class Chase {
     for (let index = 0; index < leads.length && this.stepsLeft > 0; index++)
       this.pursue(leads[index]!);
     this.landings.isCutShort ||= this.stepsLeft <= 0;
+    // What nothing else uses is meant for the callee in whatever register, as for a thunk.
+    this.landings.handsOnSum ||= this.leavesSum && !this.usesSum;
     return this.landings;
   }
 
@@ -203,7 +207,7 @@ export class Chase {
       }
       location = FIRST_WORD + result.amount;
     }
-    this.addLead(code, at + (code.marks[at]! & Mark.Length), location, offset, way & ~Way.Used);
+    this.addLead(code, at + (code.marks[at]! & Mark.Length), location, offset, way);
   }
 
   /** Returns whether the result may still be an address. */
@@ -299,10 +303,9 @@ export class Chase {
     if (kind !== Kind.Return && !(way & Way.Doubtful))
       landings.isCopied ||= readsStretch(analysis, code, at, mask);
     if (!(way & Way.Counted)) return;
-    // A sum that nothing has used is meant for the callee in whatever register, as for a thunk.
-    const unused = way & (Way.Used | Way.Doubtful) ? 0 : scratch;
-    if (mask & (unused | registersOf(kind === Kind.Return ? resultOrder : argumentOrder)))
+    if (mask & registersOf(kind === Kind.Return ? resultOrder : argumentOrder))
       landings.handsOnSum = true;
+    else this.leavesSum ||= kind !== Kind.Return && (mask & scratch) !== 0 && !(way & Way.Doubtful);
   }
 
   /**
@@ -333,7 +336,7 @@ export class Chase {
     if (reads & (1 << location)) {
       if (lead.way & Way.Subtracted && !this.usesSubtraction(lead.way)) return false;
       valueTracker.step(code.bytes, at, location, this.result);
-      lead.way |= Way.Used;
+      this.noteUse(lead);
       if (lead.way & Way.Spent && this.passesWhole(code, at)) lead.way &= ~Way.Spent;
       else if (lead.way & Way.Spent) {
         this.landings.isAnywhere ||= this.result.step === Step.Transfer;
@@ -356,6 +359,12 @@ export class Chase {
       if (valueTracker.operationOf(code.bytes, at) === Operation.Reuse) lead.way |= Way.Spent;
     }
     return (overwrites & (1 << location)) === 0;
+  }
+
+  /** For the step in `result`. To copy a sum or to add to it is no use of it yet. */
+  private noteUse({ way }: Lead): void {
+    const { step } = this.result;
+    this.usesSum ||= (way & Way.Counted) !== 0 && step !== Step.Move && step !== Step.Add;
   }
 
   /** Whether the step in `result` is a sum of all 64 bits, as no use of one byte does. */
@@ -384,6 +393,7 @@ export class Chase {
     if (result.step === Step.Move) return false;
     valueTracker.start(lead.code.bytes, at, NO_SITE, true, result);
     const { step, destination }: ValueStep = this.result;
+    this.noteUse(lead);
     this.applyLoad(lead, at);
     return step < Step.Move || step > Step.Subtract || destination !== IN_MEMORY;
   }

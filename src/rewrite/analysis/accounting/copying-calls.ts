@@ -14,14 +14,19 @@ const LONGEST_WALK = 150;
 
 /** Whether the call or jump at `at` reads a stretch of bytes at the register whose bit is `mask`. */
 export function readsStretch(analysis: Analysis, code: Code, at: number, mask: number): boolean {
-  const { convention, decode } = analysis.arch;
+  const { convention, decode, registerOfThunk, sourceReader } = analysis.arch;
   const position = convention.general.argumentOrder.indexOf(mask);
   if (position !== 0 && position !== 1) return false;
   const name = calleeName(analysis, code, at);
-  if (name !== '') return readsArgument(name, position);
-  const kind = kindOf(decode(code.bytes, at, code.bytes.length));
-  if (kind !== Kind.IndirectCall && kind !== Kind.IndirectJump) return false;
-  return new CalleeWalk(analysis).from(code, at).some((each) => readsArgument(each, position));
+  let place = registerOfThunk(name);
+  if (name !== '' && place < 0) return readsArgument(name, position);
+  if (name === '') {
+    const kind = kindOf(decode(code.bytes, at, code.bytes.length));
+    if (kind !== Kind.IndirectCall && kind !== Kind.IndirectJump) return false;
+    place = sourceReader.targetOf(code.bytes, at);
+  }
+  const callees = new CalleeWalk(analysis).from(code, at, place);
+  return callees.some((callee) => readsArgument(callee, position));
 }
 
 function readsArgument(callee: string, position: number): boolean {
@@ -32,10 +37,10 @@ function readsArgument(callee: string, position: number): boolean {
 class CalleeWalk extends BackwardWalk {
   private readonly names: string[] = [];
 
-  /** The symbols that the target of the transfer at `at` may be made from. */
-  from(code: Code, at: number): string[] {
+  /** The symbols that `place` may be made from, before the instruction at `at`. */
+  from(code: Code, at: number, place: number): string[] {
     this.stepsLeft = LONGEST_WALK;
-    this.follow(code, at, this.analysis.arch.sourceReader.targetOf(code.bytes, at));
+    this.follow(code, at, place);
     this.run();
     return this.names;
   }

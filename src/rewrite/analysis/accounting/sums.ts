@@ -22,18 +22,23 @@ const FEWEST_STEPS = 50_000;
 
 const WORD_AND_BASE = Place.Word | Place.Base;
 
-/**
- * With `owners`, returns and transfers through the heap are looked at only in those functions.
- * Undefined if it runs out of steps.
- */
+/** Which transfers are looked at. */
+export interface Scope {
+  /** All those of these functions. */
+  readonly owners: Set<Region>;
+  /** Of the other functions, all but returns and transfers through the heap; or else none. */
+  readonly isWide: boolean;
+}
+
+/** With no `scope`, looks at all transfers. Undefined if it runs out of steps. */
 export function findSums(
   analysis: Analysis,
-  owners: Set<Region> | undefined,
+  scope: Scope | undefined,
   takesDoubtfulPaths: boolean,
 ): Sum[] | undefined {
   return (
-    new SumFinder(analysis).find(owners, takesDoubtfulPaths) ??
-    new CoarseSumFinder(analysis).find(owners, takesDoubtfulPaths)
+    new SumFinder(analysis).find(scope, takesDoubtfulPaths) ??
+    new CoarseSumFinder(analysis).find(scope, takesDoubtfulPaths)
   );
 }
 
@@ -48,6 +53,7 @@ class SumFinder extends BackwardWalk {
   private readonly askedPlaces: number[] = [];
   private readonly answers: boolean[] = [];
   private askedCount = 0;
+  private lastFramed: Region | undefined = undefined;
   /** These wait, so that a sum is first found by a sure path if it has one. Undefined from then on. */
   private doubtful: [Code, number, number][] | undefined = [];
 
@@ -59,12 +65,15 @@ class SumFinder extends BackwardWalk {
     this.stepsLeft = Math.min(FEWEST_STEPS + STEPS_PER_BYTE * size, this.stepsLeft);
   }
 
-  find(owners: Set<Region> | undefined, takesDoubtfulPaths: boolean): Sum[] | undefined {
+  find(scope: Scope | undefined, takesDoubtfulPaths: boolean): Sum[] | undefined {
     const { words, length } = this.analysis.controls;
-    for (let entry = 0; entry < length; entry += Control.Size) {
+    const narrow = scope?.isWide === false ? scope.owners : undefined;
+    for (let entry = 0; entry < length && narrow?.size !== 0; entry += Control.Size) {
       if (words[entry + Control.Target]! >= 0) continue;
       const code = this.analysis.codeOf[words[entry + Control.Section]!]!;
-      this.traceTransfer(code, words[entry + Control.At]!, owners);
+      const at = words[entry + Control.At]!;
+      if (!narrow) this.traceTransfer(code, at, scope?.owners);
+      else if (narrow.has(code.regionAt(at).owner)) this.traceTransfer(code, at, undefined);
     }
     this.traceThunkCalls();
     return this.finish(takesDoubtfulPaths);
@@ -101,8 +110,10 @@ class SumFinder extends BackwardWalk {
     if (isElsewhere && (owners.size === 0 || !owners.has(code.regionAt(at).owner))) return;
     if (kind === Kind.IndirectJump && this.isSwitch(code, at)) return;
     this.isReturning = kind === Kind.Return && place === sourceReader.returnAddress;
-    if (this.isReturning) this.traceReturn(code, at, place);
-    else this.follow(code, at, place);
+    if (this.isReturning) {
+      this.traceReturn(code, at, place);
+      if (sourceReader.endsFrame(code.bytes, at)) this.traceStoresAboveFrame(code.regionAt(at));
+    } else this.follow(code, at, place);
     this.run();
     this.isReturning = false;
   }
@@ -156,11 +167,23 @@ class SumFinder extends BackwardWalk {
       if (made !== Made.Copied || !this.isInFrame()) return this.meet(code, at, place, made);
       place = sources.inputs[0]!;
     }
-    const region = code.regionAt(at);
-    if (this.mayReplace(region, place)) this.queue(code, at, place);
-    const byFrame = sourceReader.returnAddressByFrame?.(bytes, region.body) ?? NO_PLACE;
-    if (byFrame !== NO_PLACE && byFrame !== place && this.mayReplace(region, byFrame))
-      this.queue(code, at, byFrame);
+    if (this.mayReplace(code.regionAt(at), place)) this.queue(code, at, place);
+  }
+
+  /** The frame pointer gives the return address a second name, which no epilogue uses. */
+  private traceStoresAboveFrame(region: Region): void {
+    if (region === this.lastFramed) return;
+    this.lastFramed = region;
+    const { sourceReader } = this.analysis.arch;
+    const { code, body, codeEnd } = region;
+    const place = sourceReader.returnAddressInFrame;
+    if (!sourceReader.mayStoreAboveFrame(code.bytes, body, codeEnd)) return;
+    if (!this.isFirstVisit(Visit.Frame, code, body, place)) return;
+    for (let at = body; at < codeEnd; at++) {
+      if (!code.isInstruction(at) || sourceReader.wordOf(code.bytes, at) !== place) continue;
+      const made = sourceReader.trace(code.bytes, at, place, this.sources);
+      if (made !== Made.Kept && made < Made.Lost) this.meet(code, at, place, made);
+    }
   }
 
   private mayReplace(region: Region, place: number): boolean {
