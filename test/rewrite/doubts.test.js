@@ -28,8 +28,9 @@ const PLAIN = {
     long count(struct module *m, long *each, long n) {
       long end = (long)done + m->entry, found = 0;
       while (n-- > 0) found += *each++ == end;
-      return m->done(found) + 1;
-    }`,
+      return found;
+    }
+    long finish(struct module *m) { return m->done(m->entry + 1) + 1; }`,
   'a pointer that is stored and called': `${STORES}
     long finish(struct module *m) { return m->done(m->entry + 1) + 1; }`,
   'a sum in an object that takes no address of its own code': `
