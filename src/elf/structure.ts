@@ -71,7 +71,7 @@ function unknownTrait(object: ElfObject, section: Section): string | undefined {
 
   switch (type) {
     case SHT.GROUP:
-      if (readU32(section.data, 0) > GRP.COMDAT) return 'group flags';
+      if (section.wordAt(0) >>> 0 > GRP.COMDAT) return 'group flags';
       return link === object.symbolsId ? undefined : 'a symbol table of its own';
     case SHT.RELA:
     case SHT.REL:

@@ -3,6 +3,7 @@
  * that holds a section or symbol index is encoded here.
  */
 import { alignUp, write64, writeU16, writeWords64 } from '../bytes/integers';
+import type { Allocate } from '../bytes/loans';
 import { allocateBytes, allocateWords } from '../bytes/pool';
 import { ByteReader } from '../bytes/reader';
 import { ByteWriter, copyRange } from '../bytes/writer';
@@ -23,8 +24,8 @@ interface Numbering {
   groupCursors: Int32Array;
 }
 
-/** The result has a buffer of its own. The object must not be used afterwards. */
-export function writeObject(object: ElfObject): Uint8Array {
+/** Without `allocate`, the result has a buffer of its own. The object must not be used afterwards. */
+export function writeObject(object: ElfObject, allocate?: Allocate): Uint8Array {
   const extendedIndices = extendedIndexSection(object);
   const numbering = assignIndices(object);
   encodeTables(object, numbering, extendedIndices);
@@ -43,8 +44,8 @@ export function writeObject(object: ElfObject): Uint8Array {
   size = headers + sections.length * Size.SectionHeader;
   checkResultSize(size);
 
-  const file = new Uint8Array(size);
-  const words = new Int32Array(file.buffer);
+  const file = allocate?.(size) ?? new Uint8Array(size);
+  const words = new Int32Array(file.buffer, file.byteOffset, size / 4);
   for (let index = 1; index < sections.length; index++) {
     const section = sections[index]!;
     writeContents(object, numbering, section, file, words, offsets[index]!);

@@ -1,3 +1,4 @@
+import type { Allocate } from '../bytes/loans';
 import { withScratchSlabs } from '../bytes/pool';
 import type { DwoFiles } from '../dwo-files';
 import { definedSymbols } from '../elf/archives/symbol-index';
@@ -99,20 +100,29 @@ export class Rewriter {
   }
 
   /** Faster than one by one, if all of them fit in the processor's cache. */
-  rewriteTogether(objects: InputObject[], filesOf: FilesOf): Settled<Rewritten>[] {
-    return this.rewriteAll(Lockstep.of(objects), filesOf)
+  rewriteTogether(
+    objects: InputObject[],
+    filesOf: FilesOf,
+    allocate?: Allocate,
+  ): Settled<Rewritten>[] {
+    return this.rewriteAll(Lockstep.of(objects), filesOf, allocate)
       .settle()
       .map((result, index) =>
         'error' in result ? { error: named(objects[index]!, result.error) } : result,
       );
   }
 
-  private rewriteAll(objects: Lockstep<InputObject>, filesOf?: FilesOf): Lockstep<Rewritten> {
+  private rewriteAll(
+    objects: Lockstep<InputObject>,
+    filesOf?: FilesOf,
+    allocate?: Allocate,
+  ): Lockstep<Rewritten> {
     const jobs = objects.map((object) => {
       // A key that is added behind a spread takes V8's slow path, for every object.
-      return { bytes: object.bytes, context: { dwoFiles: filesOf?.(object), ...this.context } };
+      const context = { dwoFiles: filesOf?.(object), ...this.context };
+      return { bytes: object.bytes, context, allocate };
     });
-    // The results hold nothing of a slab: a report is plain data, and bytes have their own buffer.
+    // The results hold nothing of a slab: a report is plain data, and bytes lie elsewhere.
     return withScratchSlabs(() =>
       rewriteObjects(jobs, this.options.settings, this.studies).map(
         ({ bytes, report }, member): Rewritten => {

@@ -1,4 +1,5 @@
 /** The pipeline: read, analyse, plan, lay out, fix up, write. */
+import type { Allocate } from '../bytes/loans';
 import { ET } from '../elf/constants';
 import { withoutSignatures } from '../elf/module-signature';
 import type { ElfObject } from '../elf/object';
@@ -35,7 +36,7 @@ import { keepOffsetsInRange } from './tables/offsets';
 import { refuseUnreadableRelocations } from './tables/unsupported';
 
 export interface RewrittenObject {
-  /** The input itself if nothing changed; otherwise bytes with a buffer of their own. */
+  /** The input itself if nothing changed. */
   bytes: Uint8Array;
   report: ObjectReport;
 }
@@ -46,6 +47,8 @@ const MAX_ATTEMPTS = 8;
 export interface Job {
   readonly bytes: Uint8Array;
   readonly context: RewriteContext;
+  /** For the result, which otherwise gets a buffer of its own. */
+  readonly allocate?: Allocate | undefined;
 }
 
 export function rewriteObjects(
@@ -54,10 +57,10 @@ export function rewriteObjects(
   studies?: Studies,
 ): Lockstep<RewrittenObject> {
   return editObjects(jobs, settings, studies).map(({ object, report }, member) => {
-    const { bytes } = jobs.at(member);
+    const { bytes, allocate } = jobs.at(member);
     if (!report.changed) return { bytes, report };
     if (object.bytes.length < bytes.length) report.warnings.push(SIGNATURE_REMOVED);
-    return { bytes: writeObject(object), report };
+    return { bytes: writeObject(object, allocate), report };
   });
 }
 

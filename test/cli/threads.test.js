@@ -44,6 +44,23 @@ test('workers change neither the bytes nor the report, and start only for enough
   expect(spied('-j 8 first.o')).toMatchObject({ status: 0, batches: 0 });
 });
 
+test('a file comes out the same in memory that earlier files have used', () => {
+  const names = ['libsqlite3.a', 'libgmp.a', 'libssl.a', 'libgcrypt.a', 'libc.a', 'libcrypto.a'];
+  const files = [...names, ...names].map((name, at) => [`${at}-${name}`, name]);
+  const { cli, read } = project(
+    Object.fromEntries(
+      files.map(([copy, name]) => [copy, fs.readFileSync(findLibrary('x86_64', name))]),
+    ),
+  );
+  const copies = files.map(([copy]) => copy);
+  expect(cli('-q', '-j1', '--out-dir', 'together', ...copies).status).toBe(0);
+  for (const [at, name] of names.entries()) {
+    expect(cli('-q', copies[at], '-o', name).status).toBe(0);
+    for (const copy of [copies[at], copies[at + names.length]])
+      expect([copy, read(`together/${copy}`).equals(read(name))]).toEqual([copy, true]);
+  }
+});
+
 test('an object with so many functions that its analysis is freed early is still whole', () => {
   const count = 50_000;
   const source = Array.from(

@@ -1,5 +1,6 @@
 /** Reads a large input on another thread while this one loads the engine, or rewrites the last. */
 import { closeSync, fstatSync, openSync, read, statSync } from 'node:fs';
+import type { Loan } from '../../bytes/loans';
 import { type FileContent, STANDARD_STREAM } from './read-input';
 
 /** A smaller file is read before a thread has started. */
@@ -11,6 +12,7 @@ const LARGEST = 64 * 2 ** 20;
 export async function readAhead(
   path: string,
   smallest = SMALLEST,
+  loan?: Loan,
 ): Promise<FileContent | undefined> {
   const isWorthIt = (size: number) => size >= smallest && size <= LARGEST;
   let descriptor: number | undefined;
@@ -19,7 +21,7 @@ export async function readAhead(
     if (path === STANDARD_STREAM || !isWorthIt(statSync(path).size)) return undefined;
     const stats = fstatSync((descriptor = openSync(path, 'r')));
     if (!stats.isFile() || !isWorthIt(stats.size)) return undefined;
-    const bytes = Buffer.allocUnsafeSlow(stats.size);
+    const bytes = loan?.uncleared(stats.size) ?? Buffer.allocUnsafeSlow(stats.size);
     const count = await new Promise((resolve) =>
       read(descriptor!, bytes, 0, bytes.length, 0, (error, length) => resolve(error ?? length)),
     );

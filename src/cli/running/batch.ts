@@ -1,4 +1,5 @@
 /** The unit of work that a thread takes: a few objects of one file. */
+import type { Allocate } from '../../bytes/loans';
 import { InputError, UsageError } from '../../errors';
 import type { InputObject } from '../../library/input';
 import type { Rewritten } from '../../library/results';
@@ -35,12 +36,12 @@ export function splitIntoBatches(
   return batches;
 }
 
-export function rewriteBatch(rewriter: Rewriter, batch: Batch): Outcome[] {
+export function rewriteBatch(rewriter: Rewriter, batch: Batch, allocate?: Allocate): Outcome[] {
   const { objects, whereabouts } = batch;
   rewriter.context.scratchLive = batch.scratchLive;
   tuneHeap(batch.size);
   return rewriter
-    .rewriteTogether(objects, ({ member }) => new DwoStore(whereabouts, member))
+    .rewriteTogether(objects, ({ member }) => new DwoStore(whereabouts, member), allocate)
     .map((result, at) =>
       'value' in result ? result.value : failureOf(objects[at]!, result.error),
     );

@@ -1,5 +1,6 @@
 /** What became of each file of a run. */
 import type { IgnoredMember, ObjectResult } from '../../library/results';
+import { failureMessage } from '../messages/failure';
 import type { UnmatchedPattern } from '../../options/options';
 
 export interface FileReport {
@@ -22,4 +23,9 @@ export interface RunReport {
 
 export function hasSkips({ objects }: Pick<FileReport, 'objects'>): boolean {
   return objects.some(({ functions }) => functions.some(({ skips }) => skips.length > 0));
+}
+
+export function refuse(report: FileReport, error: unknown): void {
+  Object.assign(report, { status: 'refused', error: failureMessage(error), objects: [] });
+  delete report.dwoFiles;
 }

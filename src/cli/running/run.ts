@@ -1,5 +1,5 @@
 /** One run over many files: read each, spread its objects over the threads, write it. */
-import { mkdirSync } from 'node:fs';
+import { Lender, Loan } from '../../bytes/loans';
 import { InputError } from '../../errors';
 import { reportObjects } from '../../library/input';
 import type { Rewritten } from '../../library/results';
@@ -15,38 +15,21 @@ import {
   readInput,
   STANDARD_STREAM,
 } from '../files/read-input';
-import {
-  checkDestination,
-  type StagedFile,
-  stageFile,
-  writeInBackground,
-} from '../files/safe-write';
-import { breathe, takePendingSignals } from '../files/signals';
+import { breathe } from '../files/signals';
 import type { Target } from '../files/targets';
-import { failureMessage, systemReason } from '../messages/failure';
 import { Progress } from '../messages/progress';
 import { plural } from '../messages/terminal';
 import { type Outcome, rewriteBatch, splitIntoBatches, warnsOfScratchLive } from './batch';
-import { type FileReport, hasSkips, type RunReport } from './file-report';
-import { countThreads, noteRewrite, stopOptimiser, tuneOptimiser } from './tuning';
+import { Delivery, LONG_WRITE_BYTES, type Task } from './delivery';
+import { type FileReport, refuse, type RunReport } from './file-report';
+import { countThreads, stopOptimiser, tuneOptimiser } from './tuning';
 import type { WorkerPool } from './worker-pool';
-
-/** Below this a write is over before a signal is likely to meet it. */
-const LONG_WRITE_BYTES = 2 ** 20;
 
 /** Less is read as soon as another thread has been asked to. */
 const SMALLEST_READ_BESIDE_WORK = 256 * 1024;
 
 /** How much is rewritten between two turns of the event loop, unless workers wait for those. */
 const BYTES_PER_BREATH = 512 * 1024;
-
-/**
- * Writing in the background gains 28 % on LLVM's libraries. Each write holds its output in memory,
- * so a new one starts only while those under way have less than this.
- */
-const MOST_BACKGROUND_BYTES = 16 * 2 ** 20;
-/** Each has a file open. */
-const MOST_BACKGROUND_WRITES = 16;
 
 export interface RunSetup {
   readonly hasNoIpaRa?: boolean;
@@ -55,11 +38,6 @@ export interface RunSetup {
   /** Of the objects that `read` gives, from the search for those facts. */
   readonly studies?: Studies;
   readonly read?: (path: string) => InputFile;
-}
-
-function refuse(report: FileReport, error: unknown): void {
-  Object.assign(report, { status: 'refused', error: failureMessage(error), objects: [] });
-  delete report.dwoFiles;
 }
 
 /** The results if there is one for every object; otherwise the first member's error is thrown. */
@@ -75,6 +53,7 @@ function allRewritten(outcomes: Outcome[]): Rewritten[] {
 class Run {
   private readonly rewriter: Rewriter;
   private readonly progress: Progress;
+  private readonly delivery: Delivery;
   private readonly isLong: boolean;
   private bytesLeft: number;
   /** In terms of `bytesLeft`. */
@@ -82,11 +61,6 @@ class Run {
   private pool: WorkerPool | undefined;
   /** What was read for its facts and is not read again: a pipe, or the only input. */
   private readonly kept = new Map<Target, InputFile>();
-  /** Under `--strict`, what waits for the verdict on the whole run. */
-  private readonly held = new Map<FileReport, StagedFile[]>();
-  /** The files that are being written in the background. */
-  private readonly writes = new Set<Promise<void>>();
-  private bytesInWrites = 0;
 
   constructor(
     private readonly targets: readonly Target[],
@@ -103,6 +77,7 @@ class Run {
     this.bytesLeft = targets.reduce((sum, { size }) => sum + size, 0);
     this.progress = new Progress(this.bytesLeft, !options.quiet);
     this.isLong = targets.length > 1 || this.bytesLeft > LONG_WRITE_BYTES;
+    this.delivery = new Delivery(options, this.isLong);
   }
 
   async execute(): Promise<RunReport> {
@@ -116,20 +91,23 @@ class Run {
       this.targets.forEach((target, i) => this.learn(target, files[i]!));
     if (threads > 1) await this.startWorkers(threads - 1);
 
+    const lender = new Lender();
+    const tasks = this.targets.map((target, i): Task => ({
+      target,
+      report: files[i]!,
+      loan: new Loan(lender),
+    }));
     const finishing: Promise<void>[] = [];
     let next: Promise<FileContent | undefined> | undefined;
-    for (const [index, target] of this.targets.entries()) {
-      const report = files[index]!;
+    for (const [index, task] of tasks.entries()) {
       const content = await next;
-      next = this.readAhead(this.targets[index + 1]);
-      if (report.status === 'refused') continue;
-      const { finished } = await this.start(target, report, content);
+      next = this.readAhead(tasks[index + 1]);
+      if (task.report.status === 'refused') continue;
+      const { finished } = await this.start(task, content);
       finishing.push(finished);
     }
     await Promise.all(finishing);
-    await Promise.all(this.writes);
-    await takePendingSignals();
-    this.release(files);
+    await this.delivery.finish(files);
     this.progress.erase();
 
     const unmatched = this.resolved.unmatchedPatterns();
@@ -143,10 +121,12 @@ class Run {
   }
 
   /** Under `--thin-members` an earlier input may name the file, and rewrite it meanwhile. */
-  private readAhead(target: Target | undefined) {
-    if (!target || this.setup.read || this.options.thinMembers || this.kept.has(target))
-      return undefined;
-    return readAhead(target.path, SMALLEST_READ_BESIDE_WORK);
+  private readAhead(task: Task | undefined) {
+    if (!task || this.setup.read || this.options.thinMembers) return undefined;
+    const { target, loan } = task;
+    return this.kept.has(target)
+      ? undefined
+      : readAhead(target.path, SMALLEST_READ_BESIDE_WORK, loan);
   }
 
   private learn(target: Target, report: FileReport): void {
@@ -168,10 +148,10 @@ class Run {
 
   /** Returns once every batch of the file has a thread; the next file can then be read. */
   private async start(
-    target: Target,
-    report: FileReport,
+    task: Task,
     content: FileContent | undefined,
   ): Promise<{ finished: Promise<void> }> {
+    const { target, report, loan } = task;
     const bytesAfter = this.bytesLeft - target.size;
     try {
       const input = this.kept.get(target) ?? this.read(target, content);
@@ -191,7 +171,8 @@ class Run {
         this.bytesLeft = Math.max(bytesAfter, this.bytesLeft - batch.size);
         if (!verbose && !json) batch.scratchLive = hasSeenEnough ? 'none' : 'one';
         const outcome =
-          this.pool?.offer(batch, this.bytesLeft) ?? rewriteBatch(this.rewriter, batch);
+          this.pool?.offer(batch, this.bytesLeft) ??
+          rewriteBatch(this.rewriter, batch, loan.allocate);
         if (outcome instanceof Promise) void outcome.then(see);
         else see(outcome);
         outcomes.push(outcome);
@@ -199,7 +180,7 @@ class Run {
       }
       if (bytesAfter === 0 && !this.pool) stopOptimiser();
       const finished = Promise.all(outcomes)
-        .then((batches) => this.finish(target, input, allRewritten(batches.flat()), report))
+        .then((batches) => this.finish(task, input, allRewritten(batches.flat())))
         .catch((error) => refuse(report, error));
       if (!outcomes.some((outcome) => outcome instanceof Promise)) await finished;
       return { finished };
@@ -210,84 +191,14 @@ class Run {
     }
   }
 
-  private finish(target: Target, input: InputFile, results: Rewritten[], report: FileReport): void {
+  private finish(task: Task, input: InputFile, results: Rewritten[]): void {
+    const { target, report } = task;
     report.objects = reportObjects(input, results);
     report.ignoredMembers = input.ignoredMembers;
     if (results.some(({ bytes }) => bytes)) report.status = 'rewritten';
     const dwoFiles = dwoFilesOf(results);
     if (dwoFiles.length > 0) report.dwoFiles = dwoFiles.map(({ path }) => path);
-    const outputs = outputsOf(target, input, results, dwoFiles);
-    const { dryRun, strict, thinMembers } = this.options;
-    if (dryRun || (strict && hasSkips(report))) {
-      for (const { path } of outputs) checkDestination(path);
-      return;
-    }
-
-    const isLong = this.isLong || outputs.length > 1;
-    this.makeOutDir();
-    // The last files have no work to hide behind, and a thin archive may name an earlier output.
-    const mayWait = this.bytesLeft > LONG_WRITE_BYTES && !thinMembers && !strict;
-    const hasRoom =
-      this.writes.size < MOST_BACKGROUND_WRITES && this.bytesInWrites < MOST_BACKGROUND_BYTES;
-    if (mayWait && outputs.length === 1 && hasRoom) {
-      const { path, pieces, isOurs } = outputs[0]!;
-      return this.watchWrite(
-        report,
-        target.size,
-        writeInBackground(path, pieces, { isOurs, isLong }),
-      );
-    }
-    const staged: StagedFile[] = [];
-    try {
-      for (const { path, pieces, isOurs } of outputs)
-        staged.push(stageFile(path, pieces, { isOurs, isLong }));
-    } catch (error) {
-      for (const file of staged) file.discard();
-      throw error;
-    }
-    if (strict) this.held.set(report, staged);
-    else this.commit(report, staged);
-  }
-
-  private watchWrite(report: FileReport, size: number, write: Promise<void>): void {
-    this.bytesInWrites += size;
-    const watched: Promise<void> = write
-      .then(() => void (report.written = true))
-      .catch((error) => refuse(report, error))
-      .finally(() => {
-        this.writes.delete(watched);
-        this.bytesInWrites -= size;
-      });
-    this.writes.add(watched);
-  }
-
-  private makeOutDir(): void {
-    const { outDir } = this.options;
-    try {
-      if (outDir !== undefined) mkdirSync(outDir, { recursive: true });
-    } catch (error) {
-      throw new InputError(`cannot create ${outDir}: ${systemReason(error)}; check --out-dir`);
-    }
-  }
-
-  private commit(report: FileReport, staged: StagedFile[]): void {
-    try {
-      for (const file of staged) file.commit();
-      report.written = staged.length > 0;
-      if (report.status === 'rewritten') noteRewrite();
-    } catch (error) {
-      for (const file of staged) file.discard();
-      refuse(report, error);
-    }
-  }
-
-  private release(files: FileReport[]): void {
-    if (this.held.size === 0) return;
-    const isClean = !files.some((file) => file.status === 'refused' || hasSkips(file));
-    for (const [report, staged] of this.held) {
-      if (isClean) this.commit(report, staged);
-      else for (const file of staged) file.discard();
-    }
+    this.delivery.send(task, outputsOf(target, input, results, dwoFiles), this.bytesLeft);
   }
 }
 
