@@ -1,6 +1,8 @@
-import { latin1Of, utf8Bytes, utf8Of } from '../bytes/text';
+import { asBuffer, latin1Of, utf8Bytes, utf8Of } from '../bytes/text';
 
 const DOT = 0x2e;
+/** So much is decoded in the time that a question to the bytes takes. */
+const BYTES_PER_QUESTION = 2048;
 
 /**
  * A string table that only grows, so existing offsets stay valid. It is held as Latin-1 text, one
@@ -8,6 +10,7 @@ const DOT = 0x2e;
  */
 export class StringTable {
   private decoded: string | undefined = undefined;
+  private questions = 0;
   private added = '';
   private offsetsOfAdded: Map<string, number> | undefined = undefined;
 
@@ -17,12 +20,24 @@ export class StringTable {
     return (this.decoded ??= latin1Of(this.original));
   }
 
+  /** Most runs ask a C++ object for a few of its long names, which do not repay decoding all. */
+  private staysBytes(): boolean {
+    return (
+      this.decoded === undefined && ++this.questions * BYTES_PER_QUESTION < this.original.length
+    );
+  }
+
   get(offset: number): string {
     return utf8Of(this.raw(offset));
   }
 
   private raw(offset: number): string {
-    const isAdded = offset >= this.original.length;
+    const { original } = this;
+    const isAdded = offset >= original.length;
+    if (!isAdded && this.staysBytes()) {
+      const end = original.indexOf(0, offset);
+      return latin1Of(original, offset, end < 0 ? original.length : end);
+    }
     const text = isAdded ? this.added : this.text;
     const start = isAdded ? offset - this.original.length : offset;
     const end = text.indexOf('\0', start);
@@ -55,6 +70,7 @@ export class StringTable {
 
   /** Whether any string of the input holds the ASCII `text`. */
   mentions(text: string): boolean {
+    if (this.staysBytes()) return asBuffer(this.original).includes(text, 0, 'latin1');
     return this.text.includes(text);
   }
 

@@ -172,7 +172,7 @@ class Run {
         if (!verbose && !json) batch.scratchLive = hasSeenEnough ? 'none' : 'one';
         const outcome =
           this.pool?.offer(batch, this.bytesLeft) ??
-          rewriteBatch(this.rewriter, batch, loan.allocate);
+          rewriteBatch(this.rewriter, batch, this.isLong ? loan.allocate : undefined);
         if (outcome instanceof Promise) void outcome.then(see);
         else see(outcome);
         outcomes.push(outcome);

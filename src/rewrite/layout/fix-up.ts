@@ -77,8 +77,19 @@ function followReferences(analysis: Analysis, plan: Plan, moves: Moves): void {
     const { relocation } = reference;
     if (relocation !== NO_RELOCATION) follow(object, plan, moves, reference, relocation);
   }
-  for (let at = 0; at < twins.originals.length; at++)
-    follow(object, plan, moves, twins.originals[at]!, twins.relocations[at]!);
+  const { originals, relocations } = twins;
+  for (let at = 0; at < originals.length;) {
+    const original = originals[at]!;
+    const table = original.holder.relocations!;
+    const first = relocations[at]!;
+    const addend = table.addend(first);
+    follow(object, plan, moves, original, first);
+    // The twins of one entry share its symbol, so all their addends change alike.
+    const change = table.addend(first) - addend;
+    const isRedirected = plan.redirected.size > 0 && plan.redirected.has(original);
+    while (++at < originals.length && originals[at] === original && !isRedirected)
+      table.setAddend(relocations[at]!, table.addend(relocations[at]!) + change);
+  }
 }
 
 function follow(object: ElfObject, plan: Plan, moves: Moves, reference: Reference, index: number) {
