@@ -23,6 +23,7 @@ static struct { int (*first)(int), (*second)(int); } pair = { twice, leaf };
 void *either(int x) { return x ? pair.first(x), &pair : 0; }
 void release(int *);
 int guard(int x) { __attribute__((cleanup(release))) int y = x; return hook(y); }
+int grow(int x) { int all[x]; release(all); return all[0]; }
 int forward(int x) { return twice(x + 1); }
 int pick(int x, int y) {
   for (int i = 0; i < y; i++) switch (x + i) {

@@ -18,13 +18,11 @@ export class Lender {
   private readonly spare: ArrayBuffer[] = [];
   private spareBytes = 0;
 
-  /** It may hold anything. Sizes are powers of two, so that they recur; unused pages cost nothing. */
-  take(size: number): ArrayBuffer {
-    const rounded = 2 ** Math.ceil(Math.log2(size));
-    const at = this.spare.findLastIndex(({ byteLength }) => byteLength === rounded);
-    if (at < 0) return Buffer.allocUnsafeSlow(rounded).buffer as ArrayBuffer;
-    this.spareBytes -= rounded;
-    return this.spare.splice(at, 1)[0]!;
+  take(size: number): ArrayBuffer | undefined {
+    const at = this.spare.findLastIndex(({ byteLength }) => byteLength === size);
+    if (at < 0) return undefined;
+    this.spareBytes -= size;
+    return this.spare.splice(at, 1)[0];
   }
 
   giveBack(buffer: ArrayBuffer): void {
@@ -38,31 +36,33 @@ export class Lender {
 export class Loan {
   private readonly buffers: ArrayBuffer[] = [];
   private block: ArrayBuffer | undefined = undefined;
+  private isBlockFresh = true;
   private used = 0;
 
   constructor(private readonly lender: Lender) {}
 
   /** For an input. It may hold anything. */
   uncleared(size: number): Uint8Array {
-    return Buffer.from(this.take(size), 0, size);
+    // So that sizes recur. Pages that are never used cost nothing.
+    const rounded = 2 ** Math.ceil(Math.log2(size));
+    const buffer =
+      this.lender.take(rounded) ?? (Buffer.allocUnsafeSlow(rounded).buffer as ArrayBuffer);
+    this.buffers.push(buffer);
+    return Buffer.from(buffer, 0, size);
   }
 
   readonly allocate: Allocate = (size) => {
     if (size > BLOCK_BYTES) return new Uint8Array(size);
     if (!this.block || this.used + size > BLOCK_BYTES) {
-      this.block = this.take(BLOCK_BYTES);
+      const old = this.lender.take(BLOCK_BYTES);
+      this.buffers.push((this.block = old ?? new ArrayBuffer(BLOCK_BYTES)));
+      this.isBlockFresh = !old;
       this.used = 0;
     }
-    const start = this.used;
+    const bytes = new Uint8Array(this.block, this.used, size);
     this.used += (size + 7) & ~7;
-    return new Uint8Array(this.block, start, size).fill(0);
+    return this.isBlockFresh ? bytes : bytes.fill(0);
   };
-
-  private take(size: number): ArrayBuffer {
-    const buffer = this.lender.take(size);
-    this.buffers.push(buffer);
-    return buffer;
-  }
 
   end(): void {
     this.block = undefined;

@@ -53,11 +53,6 @@ export function endsFrame(code: Uint8Array, at: number): boolean {
   return code[at - 1] === Op.Leave || code[at - 1] === POP + RBP;
 }
 
-/** The bytes that may be part of an instruction that lowers the stack pointer, or names a word there. */
-const SIGNS = new Uint8Array(256).fill(1, PUSH, POP);
-for (const byte of [0x68, 0x6a, Op.Pushf, GROUP_5, ADD_TO_RSP, SUB_FROM_RSP, SIB_OF_RSP])
-  SIGNS[byte] = 1;
-
 export function mayReplaceReturnAddress(
   code: InstructionStarts,
   start: number,
@@ -70,56 +65,85 @@ export function mayReplaceReturnAddress(
   if ((place & Place.Base) === RBP)
     return place !== ABOVE_FRAME || readI32(bytes, start) !== MAKE_FRAME;
   // A push can fill the place only if the function lowers the stack by more than lies below it.
+  return mayWriteStack(bytes, start, end, offset) || totalGrowth(code, start, end) > offset;
+}
+
+/** Whether some operand may be `offset(%rsp)`. */
+function mayWriteStack(bytes: Uint8Array, start: number, end: number, offset: number): boolean {
+  // The last two bytes: ModRM and SIB, or SIB and the start of the displacement.
+  const mask = offset === 0 ? 0xc7ff : 0xffff;
+  const wanted = offset === 0 ? (RSP << 8) | SIB_OF_RSP : (SIB_OF_RSP << 8) | (offset & 0xff);
+  for (let at = start, pair = 0; at < end; at++) {
+    pair = ((pair & 0xff) << 8) | bytes[at]!;
+    if ((pair & mask) !== wanted) continue;
+    if (offset === 0) return true;
+    const reads = bytes[at - 3] === Op.MovFrom || bytes[at - 3] === Op.Lea;
+    if (!reads && numberAt(bytes, at, bytes[at - 2]! >> 6 === 1) === offset) return true;
+  }
+  return false;
+}
+
+/** By opcode: 8 for a push. */
+const PUSHED = new Uint8Array(256).fill(8, PUSH, POP);
+for (const opcode of [0x68, 0x6a, Op.Pushf]) PUSHED[opcode] = 8;
+
+/** The other instructions that may lower the stack pointer, which an opcode and its ModRM show together. */
+const enum Sign {
+  Sum = 1,
+  Lea = 2,
+  Push = 4,
+}
+
+const OPCODE_SIGNS = new Uint8Array(256);
+OPCODE_SIGNS[Op.Group1] = OPCODE_SIGNS[Op.Group1Byte] = Sign.Sum;
+OPCODE_SIGNS[Op.Lea] = Sign.Lea;
+OPCODE_SIGNS[GROUP_5] = Sign.Push;
+const MODRM_SIGNS = new Uint8Array(256);
+for (let first = 0x30; first < 256; first += 0x40) MODRM_SIGNS.fill(Sign.Push, first, first + 8);
+MODRM_SIGNS[ADD_TO_RSP] = MODRM_SIGNS[SUB_FROM_RSP] = Sign.Sum;
+MODRM_SIGNS[0x64] = MODRM_SIGNS[0xa4] = Sign.Lea;
+
+/** What all the instructions that lower the stack pointer by a constant add up to. */
+function totalGrowth(code: InstructionStarts, start: number, end: number): number {
+  const { bytes } = code;
   let grown = 0;
-  for (let at = start; at < end; at++) {
-    const byte = bytes[at]!;
-    if (SIGNS[byte] === 0) continue;
-    if (byte === SIB_OF_RSP && mayWriteStack(bytes, at, offset)) return true;
-    if (byte === SIB_OF_RSP || byte === ADD_TO_RSP || byte === SUB_FROM_RSP)
-      grown += Math.max(loweredBy(bytes, at), 0);
-    else if (byte === GROUP_5 && (bytes[at + 1]! & 0x38) !== 0x30) continue;
-    else if (code.lengthAt(at) > 0 || (bytes[at - 1]! >> 4 === 4 && code.lengthAt(at - 1) > 0))
-      grown += 8;
+  for (let at = start, length; at < end; at += length || 1) {
+    if ((length = code.lengthAt(at)) === 0) continue;
+    // With no branch, since the processor cannot foresee a REX prefix.
+    const opcodeAt = at - ((((bytes[at]! >> 4) ^ 4) - 1) >> 31);
+    const opcode = bytes[opcodeAt]!;
+    grown += PUSHED[opcode]!;
+    if (length === 1) continue;
+    const modrm = bytes[opcodeAt + 1]!;
+    if ((MODRM_SIGNS[modrm]! & OPCODE_SIGNS[opcode]!) !== 0)
+      grown += Math.max(loweredBy(bytes, opcodeAt), 0);
   }
-  return grown > offset;
+  return grown;
 }
 
-/** For the SIB byte at `at`. */
-function mayWriteStack(bytes: Uint8Array, at: number, offset: number): boolean {
-  const modrm = bytes[at - 1]!;
-  if (offset === 0) return (modrm & 0xc7) === RSP;
-  if (bytes[at - 2] === Op.MovFrom || bytes[at - 2] === Op.Lea) return false;
-  return numberAt(bytes, at + 1, modrm >> 6 === 1) === offset;
-}
-
-/** If `at` is the last byte before the constant of a `sub`, an `add` or a `lea` on %rsp; else 0. */
+/** For an opcode and a ModRM byte that share a Sign. */
 function loweredBy(bytes: Uint8Array, at: number): number {
-  const before = bytes[at - 1]!;
-  if (bytes[at] === SIB_OF_RSP) {
-    const isLea = bytes[at - 2] === Op.Lea && (before & 0x3f) === SIB_OF_RSP && before >= 0x40;
-    return isLea && bytes[at - 3] === REX_W ? -numberAt(bytes, at + 1, before < 0x80) : 0;
-  }
-  if (bytes[at - 2] !== REX_W || (before | 2) !== Op.Group1Byte) return 0;
-  const value = numberAt(bytes, at + 1, before === Op.Group1Byte);
-  return bytes[at] === SUB_FROM_RSP ? value : -value;
+  const opcode = bytes[at]!;
+  const modrm = bytes[at + 1]!;
+  if (opcode === GROUP_5) return 8;
+  if (bytes[at - 1] !== REX_W) return 0;
+  if (opcode === Op.Lea)
+    return bytes[at + 2] === SIB_OF_RSP ? -numberAt(bytes, at + 3, modrm < 0x80) : 0;
+  const value = numberAt(bytes, at + 2, opcode === Op.Group1Byte);
+  return modrm === SUB_FROM_RSP ? value : -value;
 }
 
 function numberAt(bytes: Uint8Array, at: number, isByte: boolean): number {
   return isByte ? (bytes[at]! << 24) >> 24 : readI32(bytes, at);
 }
 
+/** Whether `8(%rbp)` may be an operand behind `mov %rsp, %rbp`, in either of its encodings. */
 export function mayStoreAboveFrame(bytes: Uint8Array, start: number, end: number): boolean {
-  let at = start;
-  while (at < end && !setsFramePointer(bytes, at)) at++;
-  for (; at < end; at++) {
-    if (bytes[at] === 8 && (bytes[at - 1]! & 0xc7) === (0x40 | RBP) && bytes[at - 2] !== Op.MovFrom)
-      return true;
+  let hasFrame = false;
+  for (let at = start, pair = 0; at < end; at++) {
+    pair = ((pair & 0xff) << 8) | bytes[at]!;
+    if (pair === 0x89e5 || pair === 0x8bec) hasFrame = true;
+    else if (hasFrame && (pair & 0xc7ff) === 0x4508 && bytes[at - 2] !== Op.MovFrom) return true;
   }
   return false;
-}
-
-/** Whether `mov %rsp, %rbp` ends at `at`, in either encoding. */
-function setsFramePointer(bytes: Uint8Array, at: number): boolean {
-  const byte = bytes[at];
-  return byte === 0xe5 ? bytes[at - 1] === Op.MovTo : byte === 0xec && bytes[at - 1] === Op.MovFrom;
 }
