@@ -8,7 +8,7 @@
 import { registersOf } from '../../arch/convention';
 import { isCall, isDirectTransfer, Kind, kindOf } from '../../arch/instruction';
 import { RegisterUse } from '../../arch/register-use';
-import { destinationOf } from '../analysis/accounting/calls';
+import { destinationOf } from '../analysis/accounting/walks/calls';
 import type { Analysis } from '../analysis/model/analysis';
 import { type Code, Mark } from '../analysis/model/code';
 import { Patch } from '../analysis/model/kernel';

@@ -22,7 +22,7 @@ import { pinBetween, pinBody } from '../model/pin-code';
 import { positionOf } from '../model/pinned-ranges';
 import { addressUseOf, isHalfAddress, placeOf } from '../references/from-code';
 import { holdForSum } from './bases';
-import { followAddress } from './follow';
+import { followAddress } from './walks/follow';
 import { holdRegions, holdSection, keepAddress, pinOffset, placeName } from './hold';
 import { accountForLength } from './lengths';
 import { pinNeighbours } from './open-sums';

@@ -6,7 +6,7 @@
  *                                        add  %rdi, %rax
  *                                        jmp  *%rax
  *
- * Each pointer is chased forwards. `sums.ts` then looks backwards for what the chase has lost.
+ * Each pointer is chased forwards. `walks/sums.ts` looks backwards for what the chase has lost.
  */
 import { Step } from '../../../arch/values';
 import { Side } from '../../../elf/address-map';
@@ -16,9 +16,9 @@ import { type Code, Mark, type Reference, type Region, Use } from '../model/code
 import { pinBody } from '../model/pin-code';
 import { findBases } from '../references/data-bases';
 import { placeOf } from '../references/from-code';
-import { Chase, type Landings } from './chase';
+import { Chase, type Landings } from './walks/chase';
 import { doubtDistances, doubtLength } from './doubts';
-import { followAddress } from './follow';
+import { followAddress } from './walks/follow';
 import { holdSection, keepAddress, pinOffset } from './hold';
 import { accountForCopy } from './lengths';
 import {
@@ -32,10 +32,10 @@ import {
   pinNeighbours,
   type Pointer,
 } from './open-sums';
-import { isOffsetFromGot, variableOf } from './operands';
+import { isOffsetFromGot, variableOf } from './walks/operands';
 import { holdRow, isAtStride, isInRow } from './rows';
-import { findSums, type Scope } from './sums';
-import { operandsOf, type Sum, Term } from './terms';
+import { findSums, type Scope } from './walks/sums';
+import { operandsOf, type Sum, Term } from './walks/terms';
 
 /** By section id and offset, the words that hold or are given an address of code. */
 type Slots = Map<number, Map<number, Reference[]>>;

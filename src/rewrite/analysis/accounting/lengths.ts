@@ -10,9 +10,9 @@ import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region } from '../model/code';
 import { compilerOf } from '../producers';
 import { placeOf } from '../references/from-code';
-import { readsStretch } from './copying-calls';
+import { readsStretch } from './walks/copying-calls';
 import { causeOfCopy, doubtLength } from './doubts';
-import type { Fate } from './follow';
+import type { Fate } from './walks/follow';
 import { holdRegions } from './hold';
 
 /** A hot patcher saves a word or less, and that may be all of a small compiled function. */

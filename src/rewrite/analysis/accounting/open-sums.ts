@@ -10,7 +10,7 @@ import { compilerOf } from '../producers';
 import { doubtDistances } from './doubts';
 import { holdSection, placeName } from './hold';
 import { holdRow, isInRow } from './rows';
-import { operandsOf, type Sum, Term } from './terms';
+import { operandsOf, type Sum, Term } from './walks/terms';
 
 /** An address of code, and whether the object puts it into memory or a vector register. */
 export type Pointer = [reference: Reference, isStored: boolean];

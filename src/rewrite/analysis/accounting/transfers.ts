@@ -4,7 +4,7 @@ import { Made, Place, Sources } from '../../../arch/sources';
 import type { Analysis } from '../model/analysis';
 import type { Code, Region } from '../model/code';
 import { Control, exitsOf, NO_ENTRY } from '../model/control-log';
-import { describeSum } from './terms';
+import { describeSum } from './walks/terms';
 
 /** As far as `isComputedJump` looks. */
 const LOOK_BEHIND = 16;

@@ -3,7 +3,7 @@ import { AddressUse } from '../../../arch/architecture';
 import { pointsAtSymbol, RelocationKind } from '../../../arch/relocations';
 import { Side } from '../../../elf/address-map';
 import type { Section } from '../../../elf/section';
-import { followAddress } from '../../analysis/accounting/follow';
+import { followAddress } from '../../analysis/accounting/walks/follow';
 import { callsThroughGot, type GotLoad } from '../../analysis/code/got-calls';
 import type { Analysis } from '../../analysis/model/analysis';
 import {

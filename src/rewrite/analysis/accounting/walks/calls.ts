@@ -5,10 +5,10 @@ import {
   isDirectTransfer,
   kindOf,
   lengthOf,
-} from '../../../arch/instruction';
-import { addTo, NOTHING } from '../../../lists';
-import { type Analysis, codeOfSymbol } from '../model/analysis';
-import { type Code, Mark, type Reference, type Region, Use } from '../model/code';
+} from '../../../../arch/instruction';
+import { addTo, NOTHING } from '../../../../lists';
+import { type Analysis, codeOfSymbol } from '../../model/analysis';
+import { type Code, Mark, type Reference, type Region, Use } from '../../model/code';
 import { relocationIn } from './operands';
 
 /** Where the instruction at `at` goes, if that is a fixed place in this object. */

@@ -1,8 +1,8 @@
 /** Finds the calls of `memcpy` and its like, which read a stretch of bytes at an argument. */
-import { Kind, kindOf } from '../../../arch/instruction';
-import { indexOf, Place } from '../../../arch/sources';
-import type { Analysis } from '../model/analysis';
-import type { Code } from '../model/code';
+import { Kind, kindOf } from '../../../../arch/instruction';
+import { indexOf, Place } from '../../../../arch/sources';
+import type { Analysis } from '../../model/analysis';
+import type { Code } from '../../model/code';
 import { BackwardWalk } from './backward';
 import { calleeName } from './calls';
 

@@ -5,12 +5,12 @@
  * It takes every path that the code allows, including those that never run. So "no sum" is a proof,
  * and a sum that it finds is only a possibility.
  */
-import { registersOf } from '../../../arch/convention';
-import { endsFlow, formOf, isCall, Kind, kindOf } from '../../../arch/instruction';
-import { Made, Place, Sources, wordAt } from '../../../arch/sources';
-import type { Analysis } from '../model/analysis';
-import { type Code, Mark, type Region } from '../model/code';
-import { Control, exitsOf, NO_ENTRY } from '../model/control-log';
+import { registersOf } from '../../../../arch/convention';
+import { endsFlow, formOf, isCall, Kind, kindOf } from '../../../../arch/instruction';
+import { Made, Place, Sources, wordAt } from '../../../../arch/sources';
+import type { Analysis } from '../../model/analysis';
+import { type Code, Mark, type Region } from '../../model/code';
+import { Control, exitsOf, NO_ENTRY } from '../../model/control-log';
 import { destinationOf, neverReturns } from './calls';
 
 /** Offsets below this share a number with a place, and lose no bit. */

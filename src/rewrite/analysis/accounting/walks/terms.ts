@@ -1,9 +1,9 @@
 /** Says where the terms of a sum come from, and so which of them may be an address of code. */
-import { formOf } from '../../../arch/instruction';
-import { RelocationKind } from '../../../arch/relocations';
-import { INDEXED, Made, Place, Sources } from '../../../arch/sources';
-import type { Analysis } from '../model/analysis';
-import type { Code } from '../model/code';
+import { formOf } from '../../../../arch/instruction';
+import { RelocationKind } from '../../../../arch/relocations';
+import { INDEXED, Made, Place, Sources } from '../../../../arch/sources';
+import type { Analysis } from '../../model/analysis';
+import type { Code } from '../../model/code';
 import { BackwardWalk, End } from './backward';
 import { isOffsetFromGot, relocationIn } from './operands';
 

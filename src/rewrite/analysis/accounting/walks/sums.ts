@@ -5,13 +5,13 @@
  * that is no switch. So this starts at the other end. Where it finds one and cannot show its base,
  * any address that gets away may be that base.
  */
-import { endsFlow, isCall, Kind, kindOf } from '../../../arch/instruction';
-import { Made, NO_PLACE, Place, wordAt } from '../../../arch/sources';
-import { allocateBytes } from '../../../bytes/pool';
-import { SHF } from '../../../elf/constants';
-import type { Analysis } from '../model/analysis';
-import { type Code, Mark, type Region, Use } from '../model/code';
-import { Control } from '../model/control-log';
+import { endsFlow, isCall, Kind, kindOf } from '../../../../arch/instruction';
+import { Made, NO_PLACE, Place, wordAt } from '../../../../arch/sources';
+import { allocateBytes } from '../../../../bytes/pool';
+import { SHF } from '../../../../elf/constants';
+import type { Analysis } from '../../model/analysis';
+import { type Code, Mark, type Region, Use } from '../../model/code';
+import { Control } from '../../model/control-log';
 import { BackwardWalk, Visit } from './backward';
 import { relocationIn, variableOf } from './operands';
 import { describeSum, type Sum } from './terms';

@@ -1,8 +1,8 @@
 /** What the relocations of an instruction name. */
-import type { Architecture } from '../../../arch/architecture';
-import { fieldOffsetOf, formOf } from '../../../arch/instruction';
-import type { Analysis } from '../model/analysis';
-import { type Code, Mark, NO_RELOCATION } from '../model/code';
+import type { Architecture } from '../../../../arch/architecture';
+import { fieldOffsetOf, formOf } from '../../../../arch/instruction';
+import type { Analysis } from '../../model/analysis';
+import { type Code, Mark, NO_RELOCATION } from '../../model/code';
 
 /** The index of the first relocation in the instruction at `at`, or NO_RELOCATION. */
 export function relocationIn({ marks, section }: Code, at: number): number {

@@ -1,13 +1,20 @@
 /** Follows an address from the instruction that takes it, to see whether code computes with it. */
-import type { Architecture } from '../../../arch/architecture';
-import { registersOf } from '../../../arch/convention';
-import { endsFlow, fieldOffsetOf, isCall, Kind, kindOf, lengthOf } from '../../../arch/instruction';
-import { ALL_REGISTERS, RegisterUse } from '../../../arch/register-use';
-import { IN_MEMORY, ONLY_AS_ADDRESS, Operation, Step, ValueStep } from '../../../arch/values';
-import { append, NOTHING } from '../../../lists';
-import { endOfNops } from '../code/existing-pads';
-import { innerTarget } from '../code/inner-branches';
-import { Mark, NO_RELOCATION, type Region } from '../model/code';
+import type { Architecture } from '../../../../arch/architecture';
+import { registersOf } from '../../../../arch/convention';
+import {
+  endsFlow,
+  fieldOffsetOf,
+  isCall,
+  Kind,
+  kindOf,
+  lengthOf,
+} from '../../../../arch/instruction';
+import { ALL_REGISTERS, RegisterUse } from '../../../../arch/register-use';
+import { IN_MEMORY, ONLY_AS_ADDRESS, Operation, Step, ValueStep } from '../../../../arch/values';
+import { append, NOTHING } from '../../../../lists';
+import { endOfNops } from '../../code/existing-pads';
+import { innerTarget } from '../../code/inner-branches';
+import { Mark, NO_RELOCATION, type Region } from '../../model/code';
 import { isOffsetFromGot } from './operands';
 
 /** What code does with an address. If none of it, the address is only passed on or called. */

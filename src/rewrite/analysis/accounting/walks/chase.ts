@@ -5,15 +5,15 @@
  * `follow.ts` asks more, and stays in the registers of one function. Further away the same word
  * may be a number or a data pointer on other paths, so only a jump says anything about code.
  */
-import { registersOf } from '../../../arch/convention';
-import { endsFlow, isCall, Kind, kindOf, lengthOf } from '../../../arch/instruction';
-import { RegisterUse } from '../../../arch/register-use';
-import { Made, Sources } from '../../../arch/sources';
-import { IN_MEMORY, Operation, Step, ValueStep } from '../../../arch/values';
-import { append, NOTHING } from '../../../lists';
-import type { Analysis } from '../model/analysis';
-import { type Code, Mark, NO_RELOCATION, type Region } from '../model/code';
-import { isHalfAddressAt } from '../references/from-code';
+import { registersOf } from '../../../../arch/convention';
+import { endsFlow, isCall, Kind, kindOf, lengthOf } from '../../../../arch/instruction';
+import { RegisterUse } from '../../../../arch/register-use';
+import { Made, Sources } from '../../../../arch/sources';
+import { IN_MEMORY, Operation, Step, ValueStep } from '../../../../arch/values';
+import { append, NOTHING } from '../../../../lists';
+import type { Analysis } from '../../model/analysis';
+import { type Code, Mark, NO_RELOCATION, type Region } from '../../model/code';
+import { isHalfAddressAt } from '../../references/from-code';
 import { destinationOf, DirectCalls, neverReturns, thunkRegisterAt } from './calls';
 import { readsStretch } from './copying-calls';
 import { carriedBy, joinsBehindNops, lostInCall } from './follow';
