@@ -1,14 +1,11 @@
 /** What users stored with a release still opens whole. Each release is built from the history. */
-const fs = require('node:fs');
 const path = require('node:path');
 const { imbalanceOf, record } = require('./xray/runtime');
 const support = require('./support');
+const { RELEASES, buildRelease } = require('./support/releases');
 
-const { ARCHES, ROOT, compile, execute, link, patchelfEntry, rewrite, run } = support;
+const { ARCHES, compile, execute, link, patchelfEntry, rewrite, run } = support;
 const { tempDir, tempFile, testdata } = support;
-
-/** The commit of each format version. */
-const RELEASES = [[1, 'd1739ab']];
 
 const CONFIG = {
   pad: '7,2',
@@ -19,16 +16,6 @@ const CONFIG = {
   'local-calls': 'pad',
 };
 
-function buildRelease(commit) {
-  const directory = tempDir();
-  const archive = path.join(directory, 'source.tar');
-  run('git', ['archive', '--output', archive, commit], { cwd: ROOT });
-  run('tar', ['xf', archive], { cwd: directory });
-  fs.symlinkSync(path.join(ROOT, 'node_modules'), path.join(directory, 'node_modules'));
-  run(process.execPath, ['scripts/build.js'], { cwd: directory });
-  return path.join(directory, 'bin/patchelf-entry.js');
-}
-
 /** The path of each field in a report, with its type. */
 function fieldsOf(value, prefix = '') {
   if (Array.isArray(value)) return value.flatMap((item) => fieldsOf(item, `${prefix}[]`));
@@ -38,7 +25,7 @@ function fieldsOf(value, prefix = '') {
 
 describe.each(RELEASES)('format %d', (version, commit) => {
   let released;
-  beforeAll(() => (released = buildRelease(commit)));
+  beforeAll(() => (released = path.join(buildRelease(commit), 'bin/patchelf-entry.js')));
 
   test.each(ARCHES)('its objects, config files and reports on %s', (arch) => {
     const build = { arch, compiler: 'clang', flags: ['-O2', '-g'] };

@@ -18,10 +18,10 @@ const SOURCES = {
 };
 
 /** Packs the project and installs it as a user would. Returns the command's path. */
-function installedCommand() {
+function installedCommand(project = ROOT) {
   const directory = tempDir();
   const tarball = run('npm', ['pack', '--silent', '--pack-destination', directory], {
-    cwd: ROOT,
+    cwd: project,
     env,
   });
   run('npm', [

@@ -3,9 +3,10 @@ const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 const { compile, findLibrary, run, tempDir, testdata } = require('../../test/support');
+const { RELEASES, buildRelease } = require('../../test/support/releases');
 const inputs = require('./inputs');
 const { buildOfLua, largeLink } = require('./link');
-const { medians, peakMegabytes } = require('./measure');
+const { medians, pairedTimes, peakMegabytes } = require('./measure');
 const { codeSize, runTimes } = require('./run-time');
 
 const PAD_FLAG = '-fpatchable-function-entry=5';
@@ -51,12 +52,14 @@ function rewritten(library, ...options) {
   return object;
 }
 
+const singleObjects = () =>
+  ['programs/c/control.c', 'libraries/libstdc++.cc'].map((file) =>
+    compile(testdata(file), { flags: ['-O2', '-g'] }),
+  );
+
 const GROUPS = {
   object() {
-    const flags = ['-O2', '-g'];
-    const objects = [testdata('programs/c/control.c'), testdata('libraries/libstdc++.cc')].map(
-      (file) => compile(file, { flags }),
-    );
+    const objects = singleObjects();
     const [node, ...times] = medians(
       [['node', '-e', '0'], ...objects.map((file) => rewriting(file))],
       { rounds: 10, runs: 6 },
@@ -207,6 +210,31 @@ const GROUPS = {
       report(`SQLite -O2 -g, ${feature}`, debug, 'with no debug information', bare, time);
     }
     reportMemory('SQLite -O2 -g', rewriting(object), sizeOf(object), 1);
+  },
+
+  release() {
+    const [[, commit]] = RELEASES;
+    const released = inputs.installedCommand(buildRelease(commit));
+    const compare = (work, rounds, ...words) => {
+      const [ours, theirs] = pairedTimes([command, ...words], [released, ...words], rounds);
+      report(work, ours, 'version 0.1.0', theirs, time, 1.1);
+    };
+    const [c, cxx] = singleObjects();
+    compare('C object', 300, c, '-o', output);
+    compare('C++ object', 100, cxx, '-o', output);
+    compare('libcrypto.a', 80, findLibrary('x86_64', 'libcrypto.a'), '-o', output);
+    const libraries = inputs.llvmLibraries();
+    compare('LLVM libraries', 20, '-q', '--out-dir', path.join(directory, 'llvm'), ...libraries);
+    compare('200,000 functions', 6, '--pad=20,4', inputs.manyFunctions(200_000), '-o', output);
+    const { object } = inputs.compileLibrary('sqlite');
+    for (const feature of [
+      '--pad=5',
+      '--jump-table',
+      '--hotpatch',
+      '--cf-protection=full',
+      '--xray',
+    ])
+      compare(`SQLite -O2 -g, ${feature}`, 40, feature, object, '-o', output);
   },
 };
 

@@ -28,6 +28,19 @@ function timesOf(commands, { rounds, runs = 1 }) {
 
 const medians = (commands, turns) => timesOf(commands, turns).map(median);
 
+/** The other command's median time, and ours by the median ratio of each pair of runs. */
+function pairedTimes(ours, theirs, rounds) {
+  // Half of the pairs run in each order, since a run can gain from the one before it.
+  const pairsOf = ([first, second]) => first.map((time, round) => [time, second[round]]);
+  const turns = { rounds: rounds / 2 };
+  const pairs = [
+    ...pairsOf(timesOf([ours, theirs], turns)),
+    ...pairsOf(timesOf([theirs, ours], turns).reverse()),
+  ];
+  const baseline = median(pairs.map(([, time]) => time));
+  return [baseline * median(pairs.map(([our, their]) => our / their)), baseline];
+}
+
 /** The median peak resident size, in MB. */
 function peakMegabytes(command) {
   const file = path.join(tempDir(), 'peak');
@@ -38,4 +51,4 @@ function peakMegabytes(command) {
   return median(peaks);
 }
 
-module.exports = { env, median, medians, peakMegabytes, timesOf };
+module.exports = { env, median, medians, pairedTimes, peakMegabytes, timesOf };
