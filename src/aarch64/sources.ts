@@ -145,10 +145,14 @@ function traceWord(word: number, place: number, sources: Sources): Made {
   let offset = place >> Place.OffsetShift;
   if (use.general.writes & (1 << base)) {
     if (accesses && writesBack(word)) offset += constantOf(word);
-    else if (base === ZERO_OR_STACK && isImmediateSum(word) && rn(word) === base)
+    else if ((base | 2) === ZERO_OR_STACK && isImmediateSum(word) && rn(word) === ZERO_OR_STACK)
       offset += (((word >> 10) & 0xfff) << (bit(word, 22) ? 12 : 0)) * (bit(word, 30) ? -1 : 1);
     else return Made.Lost;
     if (Math.abs(offset) > DEEPEST_FRAME) return Made.Lost;
+    if (base === FRAME && !accesses) {
+      sources.add(wordAt(ZERO_OR_STACK, offset));
+      return Made.Copied;
+    }
   }
   const lent = offset - ((word >> 10) & 0xfff) * (bit(word, 30) ? -1 : 1);
   if (

@@ -5,8 +5,10 @@
 const { compileText, execute, gnuTool, link, rewrite, run } = require('../support');
 const {
   ARM_INIT,
+  ARM_ROW,
   CALLS_RUN,
   fn,
+  MACROS,
   PAD,
   row,
   testSlips,
@@ -114,6 +116,29 @@ describe('a sum that takes the place of the saved link register', () => {
         fn('leave_for_sum', `${FRAME}; ldp x2, x3, [x1]; add x2, x2, x3; str x2, [x29, 8]; ${END}`),
       THROUGH_HEAP,
     ],
+  });
+});
+
+describe('a sum that is stored by way of the frame register, where that points to data', () => {
+  const SUM = 'mov (%rsi), %rax; add 8(%rsi), %rax; mov %rax, 8(%rbp)';
+  const ARM_SUM = 'ldp x2, x3, [x1]; add x2, x2, x3; str x2, [x29, 8]';
+  test.each([
+    ['x86_64', 'an argument', `push %rbp; mov %r12, %rbp; ${SUM}; pop %rbp`],
+    [
+      'x86_64',
+      'a local',
+      `push %rbp; sub $32, %rsp; mov %rsp, %rbp; ${SUM}; add $32, %rsp; pop %rbp`,
+    ],
+    [
+      'aarch64',
+      'a local',
+      `stp x29, x30, [sp, -48]!; add x29, sp, 32; ${ARM_SUM}; ldp x29, x30, [sp], 48`,
+    ],
+  ])('holds nothing: %s, %s', (arch, _, body) => {
+    const stubs = arch === 'x86_64' ? X86_ROW + X86_INIT : ARM_ROW + ARM_INIT;
+    const source = `${MACROS}${stubs}${fn('run', `${body}; ret`)}`;
+    const { functions } = rewrite([compileText('data.s', source, { arch })], PAD);
+    expect(functions.map(({ pad }) => pad.outcome)).toEqual(Array(5).fill('added'));
   });
 });
 

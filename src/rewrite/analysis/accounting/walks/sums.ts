@@ -20,6 +20,9 @@ import { describeSum, type Sum } from './terms';
 const STEPS_PER_BYTE = 4;
 const FEWEST_STEPS = 50_000;
 
+/** From a function's first change of the stack to where it sets its frame pointer. */
+const LONGEST_PROLOGUE = 32;
+
 const WORD_AND_BASE = Place.Word | Place.Base;
 
 /** Which transfers are looked at. */
@@ -179,11 +182,33 @@ class SumFinder extends BackwardWalk {
     const place = sourceReader.returnAddressInFrame;
     if (!sourceReader.mayStoreAboveFrame(code.bytes, body, codeEnd)) return;
     if (!this.isFirstVisit(Visit.Frame, code, body, place)) return;
-    for (let at = body; at < codeEnd; at++) {
-      if (!code.isInstruction(at) || sourceReader.wordOf(code.bytes, at) !== place) continue;
+    for (let at = body, hasFrame = false; at < codeEnd; at++) {
+      if (!code.isInstruction(at)) continue;
       const made = sourceReader.trace(code.bytes, at, place, this.sources);
-      if (made !== Made.Kept && made < Made.Lost) this.meet(code, at, place, made);
+      if (made === Made.Kept || made >= Made.Lost) continue;
+      if (sourceReader.wordOf(code.bytes, at) !== place)
+        hasFrame ||= this.isInFrame() && this.holdsReturnAddress(region, at);
+      else if (hasFrame) this.meet(code, at, place, made);
     }
+  }
+
+  /**
+   * Whether the word that the instruction at `from` renames is the one that a prologue has left the
+   * return address in. Without a frame the same register points to data, often on the stack.
+   */
+  private holdsReturnAddress({ code, body }: Region, from: number): boolean {
+    const { decode, sourceReader } = this.analysis.arch;
+    const { sources } = this;
+    let place = sources.inputs[0]!;
+    for (let at = from, count = 0; (at = code.previous(at)) >= body; count++) {
+      const kind = kindOf(decode(code.bytes, at, code.bytes.length));
+      if (endsFlow(kind) || count === LONGEST_PROLOGUE) break;
+      const made = isCall(kind) ? Made.Kept : sourceReader.trace(code.bytes, at, place, sources);
+      if (made === Made.Kept || made === Made.Lent) continue;
+      if (made !== Made.Copied || sources.count !== 1) break;
+      place = sources.inputs[0]!;
+    }
+    return place === sourceReader.returnAddress;
   }
 
   private mayReplace(region: Region, place: number): boolean {
