@@ -65,26 +65,33 @@ export function mayReplaceReturnAddress(
   if ((place & Place.Base) === RBP)
     return place !== ABOVE_FRAME || readI32(bytes, start) !== MAKE_FRAME;
   // A push can fill the place only if the function lowers the stack by more than lies below it.
-  return mayWriteStack(bytes, start, end, offset) || totalGrowth(code, start, end) > offset;
+  return growsBeyond(code, start, end, offset) || mayWriteStack(bytes, start, end, offset);
+}
+
+/** Where the second of two bytes is that equal `wanted` in the bits of `mask`; else `end`. */
+function findPair(bytes: Uint8Array, from: number, end: number, mask: number, wanted: number) {
+  let pair = bytes[from]!;
+  for (let at = from + 1; at < end; at++) {
+    pair = ((pair << 8) | bytes[at]!) & 0xffff;
+    if ((pair & mask) === wanted) return at;
+  }
+  return end;
 }
 
 /** Whether some operand may be `offset(%rsp)`. */
 function mayWriteStack(bytes: Uint8Array, start: number, end: number, offset: number): boolean {
   // The last two bytes: ModRM and SIB, or SIB and the start of the displacement.
-  const mask = offset === 0 ? 0xc7ff : 0xffff;
-  const wanted = offset === 0 ? (RSP << 8) | SIB_OF_RSP : (SIB_OF_RSP << 8) | (offset & 0xff);
-  for (let at = start, pair = 0; at < end; at++) {
-    pair = ((pair & 0xff) << 8) | bytes[at]!;
-    if ((pair & mask) !== wanted) continue;
-    if (offset === 0) return true;
+  if (offset === 0) return findPair(bytes, start, end, 0xc7ff, (RSP << 8) | SIB_OF_RSP) < end;
+  const wanted = (SIB_OF_RSP << 8) | (offset & 0xff);
+  for (let at = start; (at = findPair(bytes, at, end, 0xffff, wanted)) < end;) {
     const reads = bytes[at - 3] === Op.MovFrom || bytes[at - 3] === Op.Lea;
     if (!reads && numberAt(bytes, at, bytes[at - 2]! >> 6 === 1) === offset) return true;
   }
   return false;
 }
 
-/** By opcode: 8 for a push. */
-const PUSHED = new Uint8Array(256).fill(8, PUSH, POP);
+/** By opcode: 8 for a push, and -8 for a pop. */
+const PUSHED = new Int8Array(256).fill(8, PUSH, POP).fill(-8, POP, POP + 8);
 for (const opcode of [0x68, 0x6a, Op.Pushf]) PUSHED[opcode] = 8;
 
 /** The other instructions that may lower the stack pointer, which an opcode and its ModRM show together. */
@@ -103,22 +110,34 @@ for (let first = 0x30; first < 256; first += 0x40) MODRM_SIGNS.fill(Sign.Push, f
 MODRM_SIGNS[ADD_TO_RSP] = MODRM_SIGNS[SUB_FROM_RSP] = Sign.Sum;
 MODRM_SIGNS[0x64] = MODRM_SIGNS[0xa4] = Sign.Lea;
 
-/** What all the instructions that lower the stack pointer by a constant add up to. */
-function totalGrowth(code: InstructionStarts, start: number, end: number): number {
+/**
+ * Whether the instructions that lower the stack pointer by a constant add up to more than `limit`.
+ * What is released again before the next branch or join does not count, such as the arguments of a
+ * call. On the last stretch to a return it does, since `limit` has those releases already.
+ */
+function growsBeyond(code: InstructionStarts, start: number, end: number, limit: number): boolean {
   const { bytes } = code;
   let grown = 0;
-  for (let at = start, length; at < end; at += length || 1) {
+  // Of the stretch since the last branch or join.
+  let open = 0;
+  let peak = 0;
+  for (let at = start, length; at < end && grown <= limit; at += length || 1) {
     if ((length = code.lengthAt(at)) === 0) continue;
     // With no branch, since the processor cannot foresee a REX prefix.
     const opcodeAt = at - ((((bytes[at]! >> 4) ^ 4) - 1) >> 31);
     const opcode = bytes[opcodeAt]!;
-    grown += PUSHED[opcode]!;
-    if (length === 1) continue;
-    const modrm = bytes[opcodeAt + 1]!;
-    if ((MODRM_SIGNS[modrm]! & OPCODE_SIGNS[opcode]!) !== 0)
-      grown += Math.max(loweredBy(bytes, opcodeAt), 0);
+    const modrm = bytes[opcodeAt + 1 < end ? opcodeAt + 1 : opcodeAt]!;
+    const isSum = (MODRM_SIGNS[modrm]! & OPCODE_SIGNS[opcode]!) !== 0;
+    const growth = isSum ? loweredBy(bytes, opcodeAt) : PUSHED[opcode]!;
+    if (peak === 0 && growth <= 0) continue;
+    open = Math.max(open + growth, 0);
+    peak = Math.max(open, peak);
+    const kind = kindOf(decode(bytes, at, bytes.length));
+    if (kind < Kind.Branch && !code.isTarget(at + length)) continue;
+    grown += kind === Kind.Return ? peak : open;
+    open = peak = 0;
   }
-  return grown;
+  return grown + peak > limit;
 }
 
 /** For an opcode and a ModRM byte that share a Sign. */
@@ -139,11 +158,9 @@ function numberAt(bytes: Uint8Array, at: number, isByte: boolean): number {
 
 /** Whether `8(%rbp)` may be an operand behind `mov %rsp, %rbp`, in either of its encodings. */
 export function mayStoreAboveFrame(bytes: Uint8Array, start: number, end: number): boolean {
-  let hasFrame = false;
-  for (let at = start, pair = 0; at < end; at++) {
-    pair = ((pair & 0xff) << 8) | bytes[at]!;
-    if (pair === 0x89e5 || pair === 0x8bec) hasFrame = true;
-    else if (hasFrame && (pair & 0xc7ff) === 0x4508 && bytes[at - 2] !== Op.MovFrom) return true;
-  }
+  // The mask passes both encodings, and little else.
+  const frame = findPair(bytes, start, end, 0xfdf6, 0x89e4);
+  for (let at = frame; at < end && (at = findPair(bytes, at, end, 0xc7ff, 0x4508)) < end;)
+    if (bytes[at - 2] !== Op.MovFrom) return true;
   return false;
 }

@@ -88,6 +88,15 @@ describe('a sum that takes the place of the return address', () => {
   ];
   testSlips('x86_64', {
     'below other pushes': returning(/pop +%rbx/, `push %rax; push %rbx; ${JOIN} pop %rbx; ret`),
+    'below a push that a call follows': returning(
+      /call/,
+      'push %rax; push %rbx; mov %rsi, %rdi; call init; pop %rbx; ret',
+    ),
+    'by a push that only one path has': returning(
+      /je/,
+      `mov %rax, %rcx; xor %eax, %eax; test %edi, %edi; jz 1f; push %rcx; 1: ${JOIN} ret`,
+    ),
+    'by a push behind a pop': returning(/pop +%rcx/, `pop %rcx; push %rcx; push %rax; ${JOIN} ret`),
     'below room that a sub makes': returning(
       /sub +\$0x100,%rsp/,
       `push %rax; sub $256, %rsp; ${JOIN} add $256, %rsp; ret`,

@@ -241,7 +241,8 @@ class SumFinder extends BackwardWalk {
       // A key hides a pointer, and the pointer may be a sum.
       if (made === Made.Summed) return;
     } else if (this.isReturning && place === sourceReader.returnAddress && this.isInFrame()) {
-      return this.traceReturn(code, at, inputs[0]!);
+      // An epilogue reloads its link register so. A push from the frame is no part of one.
+      if (!(place & Place.Word)) return this.traceReturn(code, at, inputs[0]!);
     }
     for (let index = 0; index < count; index++) this.follow(code, at, inputs[index]!);
   }
