@@ -34,7 +34,7 @@ const LARGEST_NICENESS = 19;
 
 let hasChangedFlags = false;
 let isCacheWanted = false;
-let isSelective = false;
+let optimiserDelay = 1;
 let isWarm = false;
 let hasCollected = false;
 
@@ -71,9 +71,9 @@ export async function tuneOptimiser(
   } else SMALL_INLINING.forEach(setV8Flag);
   if (totalBytes < HUGE_OBJECT_BYTES) putOffCollections(isShort || isOneObject);
   // Only the hottest functions repay it: this saves 45 % of the CPU on Lua's archive of 400 kB.
-  // A link tunes once for what it learns, and again for what it rewrites.
-  if (isShort !== isSelective) delayOptimiser(isShort ? 4.5 : 1);
-  isSelective = isShort;
+  // One object never comes back to a step, so most code is done with before it is optimised. A
+  // shorter queue makes SQLite 4 to 9 % faster.
+  delayOptimiser(isShort ? 4.5 : isOneObject ? 2 : 1);
 }
 
 /**
@@ -101,8 +101,10 @@ export function stopOptimiser(): void {
   if (hasChangedFlags) setV8Flag('--no-opt');
 }
 
-/** By `factor`, against V8's default. */
+/** By `factor`, against V8's default. A link tunes for what it learns, and again for what it rewrites. */
 function delayOptimiser(factor: number): void {
+  if (factor === optimiserDelay) return;
+  optimiserDelay = factor;
   if (process.version.startsWith('v20.')) setV8Flag(`--interrupt-budget=${66 * 1024 * factor}`);
   else setV8Flag(`--invocation-count-for-turbofan=${3000 * factor}`);
 }
