@@ -124,7 +124,7 @@ describe('the packed tarball', () => {
   });
 
   test('a run that would tune V8 first saves a cache that later runs accept', () => {
-    const cache = () => fs.readdirSync(user.at(DIST)).find((name) => name.startsWith('full-'));
+    const cache = () => fs.readdirSync(user.at(DIST)).find((name) => name.startsWith('archive-'));
     const rewrite = () => {
       user.write('z.a', fs.readFileSync(findLibrary('x86_64', 'libz.a')));
       expect(user.shell(`${COMMAND} -q z.a`)).toEqual(SILENT_SUCCESS);

@@ -151,7 +151,7 @@ const isSplitStackNote = (section: Section) => section.nameStartsWith(SPLIT_STAC
 
 function markSplitStacks({ object, codes }: Analysis): void {
   const { symbols } = object;
-  if (!object.specialSections.some(isSplitStackNote)) return;
+  if (!object.sections.some(isSplitStackNote)) return;
   for (const code of codes) {
     const table = code.section.relocations;
     for (let index = 0; table && index < table.count; index++) {
