@@ -248,10 +248,13 @@ function markLoopsToEntry({ references }: Analysis): void {
 function pinLabelArithmetic(analysis: Analysis, { editsInside }: AnalysisOptions): void {
   const regions = findLabelArithmetic(analysis);
   for (const { region } of analysis.computedJumps) regions.delete(region);
-  const coder = editsInside && regions.size > 0 ? analysis.arch.switchCoder : undefined;
-  const explained = coder && readSwitchTables(analysis, coder, regions);
+  if (regions.size === 0) return;
+  const coder = analysis.arch.switchCoder;
+  // Only its table shows that a base at a function's end is not meant for the next function.
+  const wanted = [...regions].filter(({ findings }) => editsInside || findings.hasBaseAtEnd);
+  const explained = coder && wanted.length > 0 && readSwitchTables(analysis, coder, wanted);
   for (const region of regions) {
-    if (explained?.has(region)) continue;
+    if (explained && explained.has(region)) continue;
     region.ownFindings().hasHiddenLabels = region.findings.indirectJumps.length > 0;
     pinBody(region);
   }

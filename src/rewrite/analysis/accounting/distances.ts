@@ -141,7 +141,14 @@ function accountForTablesInData(analysis: Analysis, jumpers: Set<Region>): void 
   }
   // Other data may hit an entry by chance, but a jump that has no table must use something.
   for (const [region, label, entries] of lone)
-    if (!explained.has(region)) pinEntries(region.code, label, entries);
+    if (!explained.has(region)) pinOuterCases(region, label, entries);
+}
+
+function pinOuterCases(region: Region, label: number, entries: number[]): void {
+  const { code, codeEnd, padEnd } = region;
+  pinEntries(code, label, entries);
+  // A base at the end stays with the body, and nothing may come between that and the next function.
+  if (label === codeEnd) pinBetween(code, padEnd, Side.Body, label, Side.Instruction);
 }
 
 function sumsOf(analysis: Analysis, region: Region): Sum[] {
@@ -180,7 +187,7 @@ function pinCases(region: Region, sums: Sum[], table: Uint8Array, lone: Lone[]):
     const isEnd = (target: number) => target === region.end && targets.length > 1;
     if (outside.every(isEnd)) return;
     const label = sums[index]![0];
-    if (outside.length > 1 || targets.length > 2) pinEntries(region.code, label, outside);
+    if (outside.length > 1 || targets.length > 2) pinOuterCases(region, label, outside);
     else lone.push([region, label, outside]);
   });
   return false;

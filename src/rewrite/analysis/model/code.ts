@@ -343,6 +343,8 @@ export class RegionFindings {
   keepsTail = false;
   /** Whether it may jump to a label that only a plain number names. */
   hasHiddenLabels = false;
+  /** Whether a switch counts from the end of its code. */
+  hasBaseAtEnd = false;
   /** Whether its body may hold data, and so must keep its alignment. */
   holdsData = false;
   /** Why it can have nothing new at its entry. */

@@ -6,9 +6,10 @@
 import { AddressUse } from '../../../arch/architecture';
 import { RelocationKind } from '../../../arch/relocations';
 import { Side } from '../../../elf/address-map';
+import { append } from '../../../lists';
 import type { Analysis } from '../model/analysis';
 import { Mark, type Reference, type Region, Use } from '../model/code';
-import { pinBody } from '../model/pin-code';
+import { pinBetween, pinBody } from '../model/pin-code';
 import { addressUseOf } from '../references/from-code';
 
 /** Returns the regions whose labels take part in arithmetic; the caller pins their bodies. */
@@ -22,7 +23,12 @@ export function findLabelArithmetic(analysis: Analysis): Set<Region> {
   };
   for (const reference of analysis.references) {
     const { from, to, target } = reference;
-    if (reference.use !== Use.Address || !to.code.isInstruction(target)) continue;
+    if (reference.use !== Use.Address) continue;
+    if (from && target >= from.codeEnd && target <= from.limit && !reference.isNamed) {
+      if (jumpsToSums(from) && settleEndLabel(analysis, reference)) found.add(from);
+      if (reference.side === Side.End) continue;
+    }
+    if (!to.code.isInstruction(target)) continue;
     if (target > to.start || to.isPart) {
       if (isTerm(analysis, reference) || jumpsToSums(to)) found.add(to);
     } else if (from === to) {
@@ -36,6 +42,35 @@ export function findLabelArithmetic(analysis: Analysis): Set<Region> {
     }
   }
   return found;
+}
+
+/**
+ * A function takes an address behind its last instruction. GCC puts the base of a switch right
+ * behind the jump, so that may be the function's end, and the next one's start as well. Returns
+ * whether the address may be a base for jumps within the function.
+ */
+function settleEndLabel({ arch }: Analysis, reference: Reference): boolean {
+  const { to, target, instruction } = reference;
+  const from = reference.from!;
+  const { code, start, codeEnd, findings } = from;
+  if (to.code !== code) return false;
+  const isBaseOf = (jump: number) =>
+    arch.switchCoder?.matchDispatch(code.bytes, start, jump)?.base === instruction;
+  const isData = findings.opaque.some(({ end }) => end > codeEnd);
+  if (target === codeEnd && !isData && findings.indirectJumps.some(isBaseOf)) {
+    reference.side = Side.End;
+    from.ownFindings().hasBaseAtEnd = true;
+    if (to !== from) {
+      to.ownFindings().labels = to.findings.labels.filter((label) => label !== reference);
+      from.ownFindings().labels = append(findings.labels, reference);
+      reference.to = from;
+    }
+    return true;
+  }
+  // The accounting deals with data, and with the next function's address.
+  if (to !== from || isData) return false;
+  pinBetween(code, from.padEnd, Side.Body, target, Side.Entry);
+  return true;
 }
 
 function isTerm({ arch }: Analysis, reference: Reference): boolean {

@@ -26,7 +26,7 @@ import { hasUnexplainedCode } from './label-arithmetic';
 const SPARE_ENTRIES = 64;
 
 /** Returns the regions, of those given, in which switch tables explain all label arithmetic. */
-export function readSwitchTables(analysis: Analysis, coder: SwitchCoder, regions: Set<Region>) {
+export function readSwitchTables(analysis: Analysis, coder: SwitchCoder, regions: Region[]) {
   const readOnly = analysis.object.sections.filter(isPlainData).map(({ id }) => id);
   const bases = findBases(analysis, readOnly);
   const explained = new Set<Region>();
@@ -250,7 +250,7 @@ class TableFinder {
       targets.push(target);
     }
     const caseCount = Math.min(bound, targets.length);
-    return caseCount > 0
+    return targets.slice(0, caseCount).some((target) => target < region.end)
       ? { region, section, offset, dispatches: [], base, targets, caseCount, users: new Set() }
       : undefined;
   }
