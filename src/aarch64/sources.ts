@@ -25,6 +25,8 @@ const use = new RegisterUse();
 
 const isPair = (word: number) => matches(word, 0x3a000000, 0x28000000);
 const isLiteralLoad = (word: number) => matches(word, 0x3b000000, 0x18000000);
+const isDataProcessing = (word: number) =>
+  matches(word, 0x1c000000, 0x10000000) || matches(word, 0x0e000000, 0x0a000000);
 const isAtomic = (word: number) => matches(word, 0x3f200c00, 0x38200000);
 
 /** The bytes that a load or a store moves for one register. */
@@ -218,7 +220,7 @@ function mayReplaceReturnAddress(
       const first = writesBack(word) ? 0 : offsetOf(word);
       if (first === offset && rd(word) !== LINK) return true;
       if (first + 8 === offset && isPair(word) && ra(word) !== LINK) return true;
-    }
+    } else if (rd(word) === LINK && isDataProcessing(word)) return true;
   }
   return false;
 }
@@ -228,14 +230,8 @@ function mayStoreAboveFrame(code: Uint8Array, start: number, end: number): boole
   for (let at = start; at + 4 <= end; at += 4) {
     const word = readI32(code, at);
     hasFrame ||= rd(word) === FRAME && rn(word) === ZERO_OR_STACK && isImmediateSum(word);
-    if (
-      hasFrame &&
-      rn(word) === FRAME &&
-      isLoadOrStore(word) &&
-      !bit(word, 22) &&
-      offsetOf(word) === 8
-    )
-      return true;
+    if (!hasFrame || rn(word) !== FRAME || !isLoadOrStore(word) || bit(word, 22)) continue;
+    if (offsetOf(word) === 8 || (offsetOf(word) === 0 && isPair(word))) return true;
   }
   return false;
 }

@@ -22,6 +22,8 @@ const ADD_TO_RSP = 0xc4;
 const SUB_FROM_RSP = 0xec;
 const GROUP_5 = 0xff;
 const SIB_OF_RSP = 0x24;
+/** The bytes from the end of a frame to the return, where scratch registers may be cleared. */
+const LONGEST_TAIL = 32;
 /** `push %rbp; mov %rsp, %rbp` as one word. */
 const MAKE_FRAME = 0xe5894855 | 0;
 
@@ -50,7 +52,9 @@ export function skipEpilogue(code: InstructionStarts, end: number, sources: Sour
 export const ABOVE_FRAME = wordAt(RBP, 8);
 
 export function endsFrame(code: Uint8Array, at: number): boolean {
-  return code[at - 1] === Op.Leave || code[at - 1] === POP + RBP;
+  for (let before = Math.max(at - LONGEST_TAIL, 0); before < at; before++)
+    if (code[before] === Op.Leave || code[before] === POP + RBP) return true;
+  return false;
 }
 
 export function mayReplaceReturnAddress(

@@ -109,6 +109,11 @@ describe('a sum that takes the place of the return address', () => {
     'by way of the frame pointer, with leave': overwriting(/leave/, 'leave'),
     'by way of the frame pointer, with pop': overwriting(/pop +%rbp/, 'pop %rbp'),
     'by way of the frame pointer, before a join': overwriting(/je/, `${JOIN} pop %rbp`),
+    'by way of the frame pointer, with work behind the frame': overwriting(
+      /xor/,
+      `${JOIN} leave; xor %eax, %eax`,
+    ),
+    'before a call': returning(/call/, 'push %rax; mov %rsi, %rdi; call init; ret'),
     'by way of a frame that is made late': overwriting(/pop/, 'pop %rbp', `${SUM}; ${FRAME}`),
   });
 });
@@ -116,15 +121,18 @@ describe('a sum that takes the place of the return address', () => {
 describe('a sum that takes the place of the saved link register', () => {
   const FRAME = 'stp x29, x30, [sp, -16]!; mov x29, sp';
   const END = 'ldp x29, x30, [sp], 16; ret';
+  const leaving = (holds, body) => [
+    holds,
+    row((n) => `mov x0, ${n}; nop; ldp x29, x30, [sp], 16`) +
+      ARM_INIT +
+      fn('run', `${FRAME}; bl leave_for_sum; brk 0`) +
+      fn('leave_for_sum', `ldp x2, x3, [x1]; add x2, x2, x3; ${body}; ${END}`),
+    THROUGH_HEAP,
+  ];
   testSlips('aarch64', {
-    'by way of the frame pointer': [
-      /\[x29, #8\]/,
-      row((n) => `mov x0, ${n}; nop; ldp x29, x30, [sp], 16`) +
-        ARM_INIT +
-        fn('run', `${FRAME}; bl leave_for_sum; brk 0`) +
-        fn('leave_for_sum', `${FRAME}; ldp x2, x3, [x1]; add x2, x2, x3; str x2, [x29, 8]; ${END}`),
-      THROUGH_HEAP,
-    ],
+    'by way of the frame pointer': leaving(/\[x29, #8\]/, `${FRAME}; str x2, [x29, 8]`),
+    'as half of a pair': leaving(/x3, x2, \[x29\]/, `${FRAME}; ldr x3, [x29]; stp x3, x2, [x29]`),
+    'before the prologue': leaving(/mov\s+x30/, `mov x30, x2; ${FRAME}; cbz x0, 1f; nop; 1:`),
   });
 });
 
@@ -148,6 +156,61 @@ describe('a sum that is stored by way of the frame register, where that points t
     const source = `${MACROS}${stubs}${fn('run', `${body}; ret`)}`;
     const { functions } = rewrite([compileText('data.s', source, { arch })], PAD);
     expect(functions.map(({ pad }) => pad.outcome)).toEqual(Array(5).fill('added'));
+  });
+});
+
+describe('compiled code with a row keeps its pads', () => {
+  const ROW = `int g0, g1, g2;
+    int r0(void) { return g0; }
+    int r1(void) { return g1; }
+    int r2(void) { return g2; }
+    int (*getters[])(void) = { r0, r1, r2 };
+    struct text { char *start; long size; };
+    long use(void *, ...);`;
+  const DIES = `_Noreturn void die(const char *, ...);
+    long check(struct text *t, long most) {
+      if (t->size > most) die("", 1, 2, 3, 4, 5, t->start, t->start + t->size);
+      return t->size < 0 ? use(t) + 1 : 0;
+    }`;
+  // The offset of `use` from the GOT is kept in the frame, and added anew for later calls.
+  const CALLS_OFTEN = `struct wide { char *words[4]; };
+    long compare(struct wide, struct wide);
+    long often(struct text *t, long step) {
+      long total = 0;
+      struct wide copy;
+      struct { char *first, *last; } own, *range = use(0) ? &own : (void *)t;
+      use(range);
+      range->last = t->start + t->size;
+      use(range);
+      for (range = &own; use(range); range++) {
+        range->last = t->start + step;
+        while (use(&own)) {
+          own.last = t->start + t->size;
+          use(&own);
+          copy.words[0] = copy.words[1] = t->start + t->size;
+          total += compare(copy, copy);
+        }
+      }
+      if (use(&own) < 0) return total;
+      own.last += t->size;
+      use(&own);
+      return total;
+    }`;
+  const PUSHED = /push[^]*die\S*\n(?!.*%rsp)/;
+  test.each([
+    ['with the arguments of a call that never returns', '-O1', DIES, PUSHED],
+    ['with the arguments of a call that never returns', '-Os', DIES, PUSHED],
+    [
+      'with calls that are sums',
+      '-O2 -mcmodel=large',
+      CALLS_OFTEN,
+      /PLTOFF64\s+use[^]*,0x8\(%rsp\)/,
+    ],
+  ])('%s, at %s', (_, flags, source, holds) => {
+    const object = compileText('row.c', ROW + source, { flags: flags.split(' ') });
+    expect(run('objdump', ['-dr', object])).toMatch(holds);
+    const { functions } = rewrite([object], PAD);
+    expect(functions.map(({ pad }) => pad?.outcome)).toEqual(Array(4).fill('added'));
   });
 });
 

@@ -64,6 +64,9 @@ export abstract class BackwardWalk {
   /** As `queue`, for a path that often exists only in appearance. */
   protected abstract queueDoubtful(code: Code, at: number, place: number): void;
 
+  /** Whether to give `place` up at a call before a join. */
+  protected endsAt?(code: Code, call: number, place: number): boolean;
+
   protected queue(code: Code, at: number, place: number): void {
     this.codes[this.pending] = code;
     this.offsets[this.pending] = at;
@@ -172,7 +175,8 @@ export abstract class BackwardWalk {
     const mask = 1 << (place & Place.Base);
     if (place & Place.Word && !(mask & this.frameBases)) return this.end(End.Memory);
     if (!this.isFirstVisit(Visit.Call, code, at, place)) return;
-    if (isBeforeJoin && neverReturns(this.analysis, code, at)) return;
+    if (isBeforeJoin && (this.endsAt?.(code, at, place) || neverReturns(this.analysis, code, at)))
+      return;
     // The callee may have been told the address of a word in the frame.
     if (place & Place.Word) return this.queueDoubtful(code, at, place);
     const file = place & Place.FirstVector ? convention.vector : convention.general;

@@ -21,7 +21,7 @@ const STEPS_PER_BYTE = 4;
 const FEWEST_STEPS = 50_000;
 
 /** From a function's first change of the stack to where it sets its frame pointer. */
-const LONGEST_PROLOGUE = 32;
+const LONGEST_PROLOGUE = 64;
 
 const WORD_AND_BASE = Place.Word | Place.Base;
 
@@ -58,7 +58,7 @@ class SumFinder extends BackwardWalk {
   private askedCount = 0;
   private lastFramed: Region | undefined = undefined;
   /** These wait, so that a sum is first found by a sure path if it has one. Undefined from then on. */
-  private doubtful: [Code, number, number][] | undefined = [];
+  private doubtful: [Code, at: number, place: number, isReturning: boolean][] | undefined = [];
 
   private readonly withCases = new Map<Region, boolean>();
 
@@ -161,7 +161,7 @@ class SumFinder extends BackwardWalk {
       if (marks[at]! & Mark.Target) break;
       const previous = code.previous(at);
       const kind = previous < 0 ? Kind.Trap : kindOf(decode(bytes, previous, bytes.length));
-      if (endsFlow(kind) || (isCall(kind) && place === sourceReader.returnAddress)) return;
+      if (endsFlow(kind) || (isCall(kind) && this.isLinkRegister(place))) return;
       if (kind >= Kind.Call) break;
       at = previous;
       const made = sourceReader.trace(bytes, at, place, sources);
@@ -186,7 +186,8 @@ class SumFinder extends BackwardWalk {
       if (!code.isInstruction(at)) continue;
       const made = sourceReader.trace(code.bytes, at, place, this.sources);
       if (made === Made.Kept || made >= Made.Lost) continue;
-      if (sourceReader.wordOf(code.bytes, at) !== place)
+      const word = sourceReader.wordOf(code.bytes, at);
+      if (word === NO_PLACE || (word & Place.Base) !== (place & Place.Base))
         hasFrame ||= this.isInFrame() && this.holdsReturnAddress(region, at);
       else if (hasFrame) this.meet(code, at, place, made);
     }
@@ -223,6 +224,10 @@ class SumFinder extends BackwardWalk {
     return (answers[this.askedCount++] = mayReplaceReturnAddress(code, body, codeEnd, place));
   }
 
+  private isLinkRegister(place: number): boolean {
+    return place === this.analysis.arch.sourceReader.returnAddress && !(place & Place.Word);
+  }
+
   private isInFrame(): boolean {
     const { count, inputs } = this.sources;
     const place = inputs[0]!;
@@ -230,7 +235,6 @@ class SumFinder extends BackwardWalk {
   }
 
   protected meet(code: Code, at: number, place: number, made: Made): void {
-    const { sourceReader } = this.analysis.arch;
     const { count, inputs } = this.sources;
     if (made !== Made.Copied) {
       if (!this.isFirstVisit(Visit.Sum, code, at, place)) return;
@@ -240,26 +244,41 @@ class SumFinder extends BackwardWalk {
       this.sums.push(sum);
       // A key hides a pointer, and the pointer may be a sum.
       if (made === Made.Summed) return;
-    } else if (this.isReturning && place === sourceReader.returnAddress && this.isInFrame()) {
-      // An epilogue reloads its link register so. A push from the frame is no part of one.
-      if (!(place & Place.Word)) return this.traceReturn(code, at, inputs[0]!);
+    } else if (this.isReturning && this.isLinkRegister(place) && this.isInFrame()) {
+      return this.traceReturn(code, at, inputs[0]!);
     }
     for (let index = 0; index < count; index++) this.follow(code, at, inputs[index]!);
   }
 
   protected queueDoubtful(code: Code, at: number, place: number): void {
-    // No return address lasts through a call in the place in which the call puts its own.
-    if (this.isReturning && place === this.analysis.arch.sourceReader.returnAddress) return;
-    if (this.doubtful) this.doubtful.push([code, at, place]);
+    // No return address lasts through a call in the register in which the call puts its own.
+    if (this.isReturning && this.isLinkRegister(place)) return;
+    if (this.doubtful) this.doubtful.push([code, at, place, this.isReturning]);
     else this.queue(code, at, place);
+  }
+
+  /**
+   * A compiler does not release the pushed arguments of a call that never returns. Seen from the join
+   * behind it, one of them can lie where the return address does.
+   */
+  protected override endsAt(code: Code, call: number, place: number): boolean {
+    const { returnAddress } = this.analysis.arch.sourceReader;
+    const isOnStack = (place & WORD_AND_BASE) === (returnAddress & WORD_AND_BASE);
+    const mayBeArgument = place === returnAddress || code.regionAt(call).hasFrame;
+    return this.isReturning && isOnStack && mayBeArgument;
   }
 
   private finish(takesDoubtfulPaths: boolean): Sum[] | undefined {
     this.traceVariables();
-    for (const lead of takesDoubtfulPaths ? this.doubtful! : []) this.queue(...lead);
+    const leads = takesDoubtfulPaths ? this.doubtful! : [];
     this.doubtful = undefined;
     this.isBeyondCall = true;
-    this.run();
+    for (const [code, at, place, isReturning] of leads) {
+      this.isReturning = isReturning;
+      this.queue(code, at, place);
+      this.run();
+    }
+    this.isReturning = false;
     this.traceVariables();
     return this.stepsLeft >= 0 ? this.sums : undefined;
   }

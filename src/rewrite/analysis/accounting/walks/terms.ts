@@ -82,11 +82,11 @@ export function describeSum(
     return sum;
   };
   const sum = look(SHORT_LOOK);
-  const hasLabels = code.regionAt(at).findings.labels.length > 0;
-  const isCutShort = (sum.base | (hasLabels ? sum.added : 0)) & Term.TooFar;
-  return isCutShort && !sum.isSelfRelative && !sum.isFromGot && doubts === 0
-    ? look(LONG_LOOK)
-    : sum;
+  const mayAddToLabel = code.regionAt(at).findings.labels.length > 0 && !sum.isFromGot;
+  const isCutShort = (sum.base | (mayAddToLabel ? sum.added : 0)) & Term.TooFar;
+  // In the large code model every call is a sum, whose terms lie as far back as the prologue.
+  const isWorthIt = doubts === 0 || (doubts === 1 && code.measuresGot);
+  return isCutShort && isWorthIt && !sum.isSelfRelative ? look(LONG_LOOK) : sum;
 }
 
 /** Returns the Terms for the sum that the instruction at `at` leaves in `place`. */
