@@ -7,20 +7,25 @@ const arch = 'aarch64';
 const CASES = [...'bcdeh']
   .map((label, n) => `${[0, 6, 12, 18].map((k) => `case ${n + k}:`).join(' ')} goto ${label};`)
   .join('\n');
-const DISPATCHES_LAST = `int use(int);
+const dispatchingLast = (work = '') => `int use(int), scale(double);
   int last(int n) {
     int total = 0;
     if (use(0)) goto dispatch;
     ${[...'abcdeh'].map((label, n) => `${label}: total += use(${n + 1});`).join('\n')}
+    ${work}
     return total;
   dispatch:
     total = use(9);
     switch (n) { ${CASES} default: goto a; }
   }`;
 const FOLLOWER = 'int follower(int x) { return x + 1; }';
+const FOLLOWED = dispatchingLast() + FOLLOWER;
+const POOLS = '-mpc-relative-literal-loads';
+const withPool = (work) => dispatchingLast(`${work} total += scale(1.2345678912);`) + FOLLOWER;
 const MAIN = `#include <stdio.h>
   int last(int);
   int use(int n) { return n ? n : 1; }
+  int scale(double x) { return x * 100; }
   int main(void) { for (int n = 0; n < 7; n++) printf("%d ", last(n)); }`;
 
 const BARRIERS = '-mharden-sls=retbr';
@@ -32,18 +37,23 @@ const FEATURES = [
 ];
 
 describe.each([
-  ['the section ends', '', []],
-  ['a function follows', FOLLOWER, ['-falign-functions=4']],
-  ['fill follows', FOLLOWER, ['-falign-functions=64']],
-  ['a barrier and a function follow', FOLLOWER, ['-falign-functions=4', BARRIERS]],
-])('a switch behind which %s', (_, rest, flags) => {
+  ['the section ends', dispatchingLast(), []],
+  ['a function follows', FOLLOWED, ['-falign-functions=4']],
+  ['fill follows', FOLLOWED, ['-falign-functions=64']],
+  ['a barrier and a function follow', FOLLOWED, ['-falign-functions=4', BARRIERS]],
+  // One of the two pools needs a NOP before it.
+  ['a literal pool follows', withPool(''), [POOLS]],
+  ['the same pool follows one instruction later', withPool('__asm__("nop");'), [POOLS]],
+])('a switch behind which %s', (_, source, flags) => {
   test.each(['-fident', '-fno-ident'])('runs right under each feature, with %s', (mark) => {
     const build = { arch, flags: ['-O2', mark, ...flags] };
-    const object = compileText('last.c', DISPATCHES_LAST + rest, build);
-    const dump = run(gnuTool(arch, 'objdump'), ['-dt', object]);
-    const [, start, size] = /^(\w+) g +F \.text\s+(\w+) last$/m.exec(dump);
+    const object = compileText('last.c', source, build);
+    const objdump = (...options) => run(gnuTool(arch, 'objdump'), ['-d', ...options, object]);
+    const dump = objdump('--disassemble=last');
     const [, base] = /\badr\s+x\d+, (\w+)/.exec(dump);
-    expect(parseInt(base, 16)).toBe(parseInt(start, 16) + parseInt(size, 16));
+    const instructions = [...dump.matchAll(/^ +(\w+):\t\w+ \t(?!nop|\.word)/gm)];
+    expect(parseInt(base, 16)).toBe(parseInt(instructions.at(-1)[1], 16) + 4);
+    expect(objdump().includes('.word')).toBe(flags.includes(POOLS));
 
     const main = compileText('main.c', MAIN, { arch });
     const outputOf = (file) => execute(link([main, file], build), build);

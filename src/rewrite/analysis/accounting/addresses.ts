@@ -10,14 +10,21 @@ import { RelocationKind } from '../../../arch/relocations';
 import { Step } from '../../../arch/values';
 import { readI32 } from '../../../bytes/integers';
 import { allocateBytes } from '../../../bytes/pool';
-import { partitionPoint } from '../../../bytes/search';
 import { Side } from '../../../elf/address-map';
 import { STT } from '../../../elf/constants';
 import { append, NOTHING } from '../../../lists';
 import { endOfNops } from '../code/existing-pads';
 import { jumpsIndirectly } from '../code/unreached-bytes';
 import type { Analysis } from '../model/analysis';
-import { type Code, Mark, NO_RELOCATION, type Reference, type Region, Use } from '../model/code';
+import {
+  type Code,
+  isOpaque,
+  Mark,
+  NO_RELOCATION,
+  type Reference,
+  type Region,
+  Use,
+} from '../model/code';
 import { pinBetween, pinBody } from '../model/pin-code';
 import { positionOf } from '../model/pinned-ranges';
 import { addressUseOf, isHalfAddress, placeOf } from '../references/from-code';
@@ -25,7 +32,7 @@ import { holdForSum } from './bases';
 import { followAddress } from './walks/follow';
 import { holdRegions, holdSection, keepAddress, pinOffset, placeName } from './hold';
 import { accountForLength } from './lengths';
-import { pinNeighbours } from './open-sums';
+import { isOwnEnd, pinNeighbours } from './open-sums';
 import { IndirectTransfers } from './transfers';
 
 /** Bits for how a function is reached. */
@@ -166,12 +173,6 @@ function accountForAddend({ arch, object: { symbols } }: Analysis, reference: Re
   if (isEntered || keepIfData(code, meant)) pinOffset(reference, offset);
 }
 
-function isOpaque(code: Code, offset: number): boolean {
-  const { opaque } = code.regionAt(offset).findings;
-  const range = opaque[partitionPoint(opaque.length, (index) => opaque[index]!.end <= offset)];
-  return range !== undefined && range.start <= offset;
-}
-
 /**
  * Holds a row of functions of one size, if code measures from one of them. clang's CFI checks a
  * pointer so, and counts on the stride:
@@ -253,6 +254,7 @@ function accountForData(analysis: Analysis, reach: Reach, reference: Reference):
   const { transfers } = reach;
   const { from, to, target, instruction } = reference;
   const { code } = to;
+  if (isOwnEnd(analysis, reference)) return;
   if (target >= to.codeEnd) to.ownFindings().keepsTail ||= target < to.limit;
   if (target === to.codeEnd && (!isOpaque(code, target) || endsWithCall(arch, to))) {
     // An address just behind the code may be the return address of the last call, so no fill may go

@@ -27,6 +27,7 @@ import {
   accountForUnknownBases,
   hasSureUnknownBase,
   isCompiledLabel,
+  isOwnEnd,
   isOwnLabel,
   mayHoldAssembly,
   pinNeighbours,
@@ -177,11 +178,10 @@ function isPointer({ side, to, target, instruction }: Reference): boolean {
 
 /** A place in or behind a function, that data or another function holds. */
 function isForeignLabel(analysis: Analysis, reference: Reference): boolean {
-  const { from, to, target, side, instruction } = reference;
+  const { from, to, target, instruction } = reference;
   const isOwn = instruction >= 0 && from!.owner === to.owner;
   if (isOwn && (target < to.codeEnd || isCompiledLabel(analysis, reference))) return false;
-  // The base of a switch whose table was read.
-  if (isOwn && side === Side.End && to.findings.switchJumps.length > 0) return false;
+  if (isOwnEnd(analysis, reference)) return false;
   if (to.code.isInstruction(target)) return true;
   // An end, unless data starts there.
   return (

@@ -105,6 +105,13 @@ export function isCompiledLabel({ object, unwind }: Analysis, { to }: Reference)
   return (to.hasFrame || unwind.frames.count === 0) && compilerOf(object) !== undefined;
 }
 
+/** Whether it is the base of a switch at the end of its function, and means nothing behind that. */
+export function isOwnEnd(analysis: Analysis, reference: Reference): boolean {
+  const { side, from, to } = reference;
+  if (side !== Side.End || from !== to) return false;
+  return to.findings.switchJumps.length > 0 || isCompiledLabel(analysis, reference);
+}
+
 export function isOwnLabel({ use, from, to, target, side, instruction }: Reference): boolean {
   if (use !== Use.Address || instruction < 0 || from!.owner !== to.owner) return false;
   return (target > to.start || side === Side.Body) && to.code.isInstruction(target);

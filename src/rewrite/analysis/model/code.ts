@@ -296,6 +296,12 @@ export class Code implements DecodedCode {
   }
 }
 
+export function isOpaque(code: Code, offset: number): boolean {
+  const { opaque } = code.regionAt(offset).findings;
+  const range = opaque[partitionPoint(opaque.length, (index) => opaque[index]!.end <= offset)];
+  return range !== undefined && range.start <= offset;
+}
+
 function countUpTo(bounds: number[], offset: number): number {
   return partitionPoint(bounds.length, (index) => bounds[index]! <= offset);
 }

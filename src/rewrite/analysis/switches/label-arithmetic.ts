@@ -8,7 +8,7 @@ import { RelocationKind } from '../../../arch/relocations';
 import { Side } from '../../../elf/address-map';
 import { append } from '../../../lists';
 import type { Analysis } from '../model/analysis';
-import { Mark, type Reference, type Region, Use } from '../model/code';
+import { isOpaque, Mark, type Reference, type Region, Use } from '../model/code';
 import { pinBetween, pinBody } from '../model/pin-code';
 import { addressUseOf } from '../references/from-code';
 
@@ -46,18 +46,20 @@ export function findLabelArithmetic(analysis: Analysis): Set<Region> {
 
 /**
  * A function takes an address behind its last instruction. GCC puts the base of a switch right
- * behind the jump, so that may be the function's end, and the next one's start as well. Returns
+ * behind the jump, so that may be the function's end, and the start of a literal pool or of the next function as well. Returns
  * whether the address may be a base for jumps within the function.
  */
-function settleEndLabel({ arch }: Analysis, reference: Reference): boolean {
+function settleEndLabel(analysis: Analysis, reference: Reference): boolean {
+  const { arch } = analysis;
   const { to, target, instruction } = reference;
   const from = reference.from!;
   const { code, start, codeEnd, findings } = from;
   if (to.code !== code) return false;
   const isBaseOf = (jump: number) =>
     arch.switchCoder?.matchDispatch(code.bytes, start, jump)?.base === instruction;
-  const isData = findings.opaque.some(({ end }) => end > codeEnd);
-  if (target === codeEnd && !isData && findings.indirectJumps.some(isBaseOf)) {
+  // The accounting deals with data that is read, and with the next function's address.
+  if (isOpaque(code, target) && !isTerm(analysis, reference)) return false;
+  if (target === codeEnd && findings.indirectJumps.some(isBaseOf)) {
     reference.side = Side.End;
     from.ownFindings().hasBaseAtEnd = true;
     if (to !== from) {
@@ -67,8 +69,7 @@ function settleEndLabel({ arch }: Analysis, reference: Reference): boolean {
     }
     return true;
   }
-  // The accounting deals with data, and with the next function's address.
-  if (to !== from || isData) return false;
+  if (to !== from) return false;
   pinBetween(code, from.padEnd, Side.Body, target, Side.Entry);
   return true;
 }

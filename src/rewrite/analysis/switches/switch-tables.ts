@@ -48,8 +48,8 @@ export function readSwitchTables(analysis: Analysis, coder: SwitchCoder, regions
   return explained;
 }
 
-export function sideOfCase({ start, end }: Region, target: number): Side {
-  return target === start ? Side.Body : target === end ? Side.End : Side.Entry;
+export function sideOfCase({ start, codeEnd }: Region, target: number): Side {
+  return target === start ? Side.Body : target >= codeEnd ? Side.End : Side.Entry;
 }
 
 function addCase({ references }: Analysis, { region, section }: SwitchTable, target: number): void {
