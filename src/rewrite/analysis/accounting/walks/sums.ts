@@ -333,7 +333,8 @@ class SumFinder extends BackwardWalk {
 class CoarseSumFinder extends SumFinder {
   protected override walk(code: Code, from: number, place: number): void {
     const isInFrame = place & Place.Word && this.frameBases & (1 << place);
-    if (!isInFrame || this.isReturning) return super.walk(code, from, place);
+    if (!isInFrame || (this.isReturning && !this.isBeyondCall))
+      return super.walk(code, from, place);
     const { owner } = code.regionAt(from);
     if (!this.isFirstVisit(Visit.Frame, owner.code, owner.start, 0)) return;
     for (const { code, start, codeEnd } of owner.withParts()) {
