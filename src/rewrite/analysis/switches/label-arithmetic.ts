@@ -46,8 +46,8 @@ export function findLabelArithmetic(analysis: Analysis): Set<Region> {
 
 /**
  * A function takes an address behind its last instruction. GCC puts the base of a switch right
- * behind the jump, so that may be the function's end, and the start of a literal pool or of the next function as well. Returns
- * whether the address may be a base for jumps within the function.
+ * behind the jump, so that may be the function's end, and the start of a literal pool or of the
+ * next function as well. Returns whether the address may be a base for jumps within the function.
  */
 function settleEndLabel(analysis: Analysis, reference: Reference): boolean {
   const { arch } = analysis;
