@@ -68,7 +68,7 @@ describe.each([
 });
 
 describe('the same instructions, where the base means the next function', () => {
-  const dispatching = (entries) => [
+  const dispatching = (entries, mark = '') => [
     /adr\s+x2, \w+ <f0>/,
     fn(
       'run',
@@ -78,13 +78,18 @@ describe('the same instructions, where the base means the next function', () => 
       fn('f0', 'mov x0, 10; ret; .Lmiddle: mov x0, 11; ret') +
       fn('f1', 'mov x0, 12; ret') +
       fn('f2', 'nop; mov x0, 13; ret') +
-      `.section .rodata; table: .byte ${entries.map((each) => `(${each} - .Lend) / 4`)}`,
+      `.section .rodata; table: .byte ${entries.map((each) => `(${each} - .Lend) / 4`)}; ${mark}`,
     undefined,
     [PAD, PREFIX, ['--branch-protection', 'bti']],
   ];
   testSlips(arch, {
     'and the cases are functions': dispatching(['f0', 'f1', 'f2']),
     'and a case lies inside it': dispatching(['f0', '.Lmiddle', 'f0']),
+    'and a case lies inside it, in a marked object': dispatching(
+      ['f0', '.Lmiddle', 'f0'],
+      '.ident "GCC: (GNU) 12.2.0"',
+    ),
+    'and a later case lies inside it': dispatching(['inside', '.Lmiddle', 'inside']),
     'and only some cases are functions': dispatching(['inside', 'f1', 'f2']),
   });
 });

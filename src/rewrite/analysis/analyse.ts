@@ -20,6 +20,7 @@ import {
 } from '../kernel/sites';
 import { type KernelTables, readKernelTables } from '../kernel/tables';
 import { account } from './accounting/account';
+import { holdSection, placeName } from './accounting/hold';
 import { findKeeperCalls, findWrappers } from './code/earlier-hooks';
 import { findRecordedFunctions, measureRecordedPads } from './code/existing-pads';
 import { FlowDecoder } from './code/follow-flow';
@@ -257,5 +258,10 @@ function pinLabelArithmetic(analysis: Analysis, { editsInside }: AnalysisOptions
     if (explained && explained.has(region)) continue;
     region.ownFindings().hasHiddenLabels = region.findings.indirectJumps.length > 0;
     pinBody(region);
+    const { code, codeEnd, findings, next } = region;
+    if (findings.hasBaseAtEnd && codeEnd === next?.start) {
+      const cause = `a switch counts from ${placeName(code, codeEnd)}, and its table could not be read`;
+      holdSection(code, 'unexplained-address', cause);
+    }
   }
 }

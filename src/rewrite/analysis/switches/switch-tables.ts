@@ -250,6 +250,8 @@ class TableFinder {
       targets.push(target);
     }
     const caseCount = Math.min(bound, targets.length);
+    // An entry that is no case may be a distance within the next function.
+    if (caseCount < bound && base === region.next?.start) return undefined;
     return targets.slice(0, caseCount).some((target) => target < region.end)
       ? { region, section, offset, dispatches: [], base, targets, caseCount, users: new Set() }
       : undefined;
