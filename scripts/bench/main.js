@@ -10,6 +10,8 @@ const { medians, pairedTimes, peakMegabytes } = require('./measure');
 const { codeSize, runTimes } = require('./run-time');
 
 const PAD_FLAG = '-fpatchable-function-entry=5';
+/** Those that version 0.1.0 has too. */
+const FIRST_FEATURES = ['--pad=5', '--jump-table', '--hotpatch', '--cf-protection=full', '--xray'];
 const command = inputs.installedCommand();
 const directory = tempDir();
 const output = path.join(directory, 'output');
@@ -192,15 +194,7 @@ const GROUPS = {
     const recompile = inputs.compileLibrary('sqlite', PAD_FLAG).seconds;
     const stripped = path.join(directory, 'stripped.o');
     run('strip', ['-g', object, '-o', stripped]);
-    for (const feature of [
-      '--pad=5',
-      '--jump-table',
-      '--hotpatch',
-      '--cf-protection=full',
-      '--xray',
-      '--local-calls=preserve',
-      '--instrument-functions',
-    ]) {
+    for (const feature of [...FIRST_FEATURES, '--local-calls=preserve', '--instrument-functions']) {
       const [debug, bare] = medians(
         [object, stripped].map((file) => rewriting(file, feature)),
         { rounds: 5 },
@@ -227,13 +221,7 @@ const GROUPS = {
     compare('LLVM libraries', 20, '-q', '--out-dir', path.join(directory, 'llvm'), ...libraries);
     compare('200,000 functions', 6, '--pad=20,4', inputs.manyFunctions(200_000), '-o', output);
     const { object } = inputs.compileLibrary('sqlite');
-    for (const feature of [
-      '--pad=5',
-      '--jump-table',
-      '--hotpatch',
-      '--cf-protection=full',
-      '--xray',
-    ])
+    for (const feature of FIRST_FEATURES)
       compare(`SQLite -O2 -g, ${feature}`, 40, feature, object, '-o', output);
   },
 };

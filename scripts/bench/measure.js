@@ -28,17 +28,18 @@ function timesOf(commands, { rounds, runs = 1 }) {
 
 const medians = (commands, turns) => timesOf(commands, turns).map(median);
 
-/** The other command's median time, and ours by the median ratio of each pair of runs. */
+/** From the times of two commands, by round: `[ours, theirs]`, ours by the median ratio of a pair. */
+function byMedianRatio(ours, theirs) {
+  const baseline = median(theirs);
+  return [baseline * median(ours.map((time, round) => time / theirs[round])), baseline];
+}
+
+/** Half of the pairs run in each order, since a run can gain from the one before it. */
 function pairedTimes(ours, theirs, rounds) {
-  // Half of the pairs run in each order, since a run can gain from the one before it.
-  const pairsOf = ([first, second]) => first.map((time, round) => [time, second[round]]);
   const turns = { rounds: rounds / 2 };
-  const pairs = [
-    ...pairsOf(timesOf([ours, theirs], turns)),
-    ...pairsOf(timesOf([theirs, ours], turns).reverse()),
-  ];
-  const baseline = median(pairs.map(([, time]) => time));
-  return [baseline * median(pairs.map(([our, their]) => our / their)), baseline];
+  const [oursFirst, theirsSecond] = timesOf([ours, theirs], turns);
+  const [theirsFirst, oursSecond] = timesOf([theirs, ours], turns);
+  return byMedianRatio([...oursFirst, ...oursSecond], [...theirsSecond, ...theirsFirst]);
 }
 
 /** The median peak resident size, in MB. */
@@ -51,4 +52,4 @@ function peakMegabytes(command) {
   return median(peaks);
 }
 
-module.exports = { env, median, medians, pairedTimes, peakMegabytes, timesOf };
+module.exports = { byMedianRatio, env, median, medians, pairedTimes, peakMegabytes, timesOf };

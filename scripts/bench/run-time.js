@@ -1,7 +1,7 @@
 /** Compares two builds of a library by the program that works it. */
 const { compile, execute, link, run, testdata } = require('../../test/support');
 const inputs = require('./inputs');
-const { median, timesOf } = require('./measure');
+const { byMedianRatio, timesOf } = require('./measure');
 
 const PLACES = [0, 1, 2, 3, 4, 5, 6, 7].map((place) => 16 + place * 1040);
 
@@ -12,18 +12,19 @@ function runTimes(library, ours, theirs, { rounds } = { rounds: 12 }) {
     compile(testdata('bench', name), { flags }),
   );
   // Where the code happens to land moves either time by more than the limit, so try many places.
-  const turns = PLACES.flatMap((place) => {
+  const turns = PLACES.map((place) => {
     const programs = [ours, theirs].map((object) =>
       link([...common, inputs.spacer(place), object], { linkFlags: ['-lm'] }),
     );
     if (execute(programs[0]) !== execute(programs[1]))
       throw new Error(`the two builds of ${library} disagree`);
     const commands = programs.map((program) => [program]);
-    const [first, second] = timesOf(commands, { rounds });
-    return second.map((seconds, round) => ({ seconds, ratio: first[round] / seconds }));
+    return timesOf(commands, { rounds });
   });
-  const baseline = median(turns.map(({ seconds }) => seconds));
-  return [baseline * median(turns.map(({ ratio }) => ratio)), baseline];
+  return byMedianRatio(
+    turns.flatMap(([first]) => first),
+    turns.flatMap(([, second]) => second),
+  );
 }
 
 const codeSize = (file) =>

@@ -25,10 +25,16 @@ export function isRegisterMove(word: number): boolean {
   return matches(word, 0xffe0ffe0, 0xaa0003e0);
 }
 
+export function isIntegerOperation(word: number): boolean {
+  return matches(word, 0x1c000000, 0x10000000) || matches(word, 0x0e000000, 0x0a000000);
+}
+
 /** Whether the low five bits name a general register that the instruction writes. */
 function writesRd(word: number): boolean {
-  const isInteger = matches(word, 0x1c000000, 0x10000000) || matches(word, 0x0e000000, 0x0a000000);
-  return isInteger || (isLoadOrStore(word) && !(word & (1 << 26)) && (word & (3 << 22)) !== 0);
+  return (
+    isIntegerOperation(word) ||
+    (isLoadOrStore(word) && !(word & (1 << 26)) && (word & (3 << 22)) !== 0)
+  );
 }
 
 export function addressUse(code: Uint8Array, start: number, end: number): AddressUse {

@@ -11,7 +11,7 @@ import {
   wordAt,
 } from '../arch/sources';
 import { readI32 } from '../bytes/integers';
-import { isImmediateSum, isLoadOrStore, isRegisterSum } from './idioms';
+import { isImmediateSum, isIntegerOperation, isLoadOrStore, isRegisterSum } from './idioms';
 import { bit, ra } from './registers/fields';
 import { registerUse } from './registers/use';
 import { matches, rd, rm, rn } from './words';
@@ -25,8 +25,6 @@ const use = new RegisterUse();
 
 const isPair = (word: number) => matches(word, 0x3a000000, 0x28000000);
 const isLiteralLoad = (word: number) => matches(word, 0x3b000000, 0x18000000);
-const isDataProcessing = (word: number) =>
-  matches(word, 0x1c000000, 0x10000000) || matches(word, 0x0e000000, 0x0a000000);
 const isAtomic = (word: number) => matches(word, 0x3f200c00, 0x38200000);
 
 /** The bytes that a load or a store moves for one register. */
@@ -220,7 +218,7 @@ function mayReplaceReturnAddress(
       const first = writesBack(word) ? 0 : offsetOf(word);
       if (first === offset && rd(word) !== LINK) return true;
       if (first + 8 === offset && isPair(word) && ra(word) !== LINK) return true;
-    } else if (rd(word) === LINK && isDataProcessing(word)) return true;
+    } else if (rd(word) === LINK && isIntegerOperation(word)) return true;
   }
   return false;
 }

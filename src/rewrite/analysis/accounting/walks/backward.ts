@@ -2,8 +2,8 @@
  * Walks from the use of a value back to the instructions that may have made it: through copies,
  * words of memory, joins, arguments and results.
  *
- * It takes every path that the code allows, including those that never run. So "no sum" is a proof,
- * and a sum that it finds is only a possibility.
+ * It takes every path that the code allows, including those that never run, unless `endsAt` gives
+ * one up. So on those paths "no sum" is a proof, and a sum that it finds is only a possibility.
  */
 import { registersOf } from '../../../../arch/convention';
 import { endsFlow, formOf, isCall, Kind, kindOf } from '../../../../arch/instruction';
